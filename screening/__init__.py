@@ -1,0 +1,1 @@
+"""Screen trial candidates for treatment benefit, with a stated error guarantee."""

@@ -1,0 +1,1 @@
+"""The audit log: hash-chained records, and the stores that keep them."""

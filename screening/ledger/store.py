@@ -1,0 +1,65 @@
+"""What every store does. A store keeps opaque bytes and knows no statistics."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Protocol
+
+
+class Head(NamedTuple):
+    """The end of a stream's log: its last record's number and hash, and the state after that record."""
+
+    seq: int
+    hash: str
+    state: bytes
+
+
+class Store(Protocol):
+    """Safe to share between threads. Every failure is a `StoreError`, raised within seconds."""
+
+    location: str
+    """The store's URL without its password, for messages."""
+
+    waits_for_replicas: bool
+    """Whether a record can be read before it is durable, so that `confirm` has work to do."""
+
+    def head(self, stream: str) -> Head | None:
+        """The stream's head, or None if there is no such stream."""
+
+    def append(
+        self, stream: str, after: Head | None, records: Sequence[bytes], ids: Mapping[str, int], head: Head
+    ) -> bool:
+        """Add `records` and set `head`, atomically and durably, or change nothing and return False.
+
+        The write applies only if the head still has the `seq` and `hash` of `after` (None creates the
+        stream) and none of `ids` is known. Records are numbered from 1, and `ids` maps each new
+        candidate's id to the number of its record. After a `StoreError` the outcome is unknown.
+        """
+
+    def confirm(self, stream: str) -> None:
+        """Return once all that has been read from the stream so far is as durable as an `append`."""
+
+    def read(self, stream: str, start: int, count: int) -> list[bytes]:
+        """Up to `count` records, from the one numbered `start`."""
+
+    def find(self, stream: str, ids: Sequence[str]) -> dict[str, bytes]:
+        """The record of each of `ids` that is known."""
+
+    def streams(self) -> list[str]:
+        """The names of all streams, sorted."""
+
+    def put_blob(self, data: bytes) -> str:
+        """Keep `data` durably, and return its SHA-256 in hexadecimal."""
+
+    def get_blob(self, sha256: str) -> bytes | None:
+        """The blob with that hash, if it is kept here."""
+
+    def get(self, key: str) -> bytes | None:
+        """The value of a key outside the chain, unless it is unset or has expired."""
+
+    def swap(self, key: str, old: bytes | None, new: bytes | None, ttl_seconds: float | None = None) -> bool:
+        """Set a key to `new` if its value is still `old`. None stands for unset, on either side."""
+
+    def durability_warnings(self) -> list[str]:
+        """One sentence for each setting that could lose an acknowledged write, or could not be checked."""
+
+    def close(self) -> None:
+        """Release connections."""
