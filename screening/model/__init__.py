@@ -1,0 +1,1 @@
+"""The frozen model: covariate schema, predictor, p-values and file format."""
