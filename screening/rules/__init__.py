@@ -1,0 +1,1 @@
+"""Pure decision rules. They see p-values and nothing else."""
