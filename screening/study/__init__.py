@@ -1,0 +1,1 @@
+"""Studies around the method: forecasts, simulations, stability and the report."""
