@@ -1,0 +1,197 @@
+"""What a rule would enroll, judged from the calibration rows alone: for `plan`, and for warnings.
+
+A calibration row is a poor stand-in for a candidate, because it ties with itself. A fresh candidate falls
+into one of the n + 1 gaps between the rows, and the gaps' shares of the population are Dirichlet.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from screening.model.calibration import Scored
+from screening.model.model import Model
+from screening.model.schema import Floats
+from screening.model.weights import Weights
+from screening.rules.addis import Addis
+from screening.rules.base import Rule, State
+from screening.rules.batch import ADJUSTMENTS
+from screening.rules.fixed import FixedLevel
+
+_REPEATS = 100
+_DRAWS_MAX = 2000
+_UNEVEN_GAPS_MAX = 5000
+_FEW_CANDIDATES = 20
+_STARVED_CHANCE = 1e-3
+_MEND = "Run `screening plan` on the model to see what would: a larger --fdr, or strata."
+
+
+class Population(NamedTuple):
+    """Kinds of candidate, one for each gap. A kind's p-value is `floor + U·width`."""
+
+    margins: Floats
+    shares: Floats
+    floors: Floats
+    widths: Floats
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        *,
+        conditional: bool = False,
+        deterministic: bool = False,
+        weights: Weights | None = None,
+    ) -> "Population":
+        """Candidates drawn like the trial's patients, or like the cohort that `weights` lead to."""
+        gaps, shares = _gaps(model.calibration_rows(weights))
+        above, ties, total = model.calibration(conditional=conditional, weights=weights).counts(gaps)
+        own = 1.0 if gaps.weights is None else gaps.weights
+        floors, widths = above / (total + own), (own + ties) / (total + own)
+        if deterministic:
+            floors, widths = (above + (own + ties)) / (total + own), np.zeros(len(shares))
+        return cls(gaps.margins, shares / shares.sum(), floors, widths)
+
+    def chance(self, level: float) -> float:
+        """The chance that one candidate's p-value is at most `level`."""
+        certain = (self.floors <= level).astype(np.float64)
+        within = np.divide(level - self.floors, self.widths, out=certain, where=self.widths > 0)
+        return float(self.shares @ within.clip(0, 1))
+
+    def kinds(self, repeats: int, count: int, rng: np.random.Generator) -> np.ndarray:
+        """`count` candidates from each of `repeats` populations that could have given these rows."""
+        size = len(self.shares)
+        if size > _UNEVEN_GAPS_MAX:
+            # Among so many gaps, their unevenness averages out.
+            return np.asarray(rng.choice(size, (repeats, count), p=self.shares))
+        shares = self.shares * rng.standard_exponential((repeats, size))
+        counts = rng.multinomial(count, shares / shares.sum(axis=1, keepdims=True))
+        ordered = np.repeat(np.tile(np.arange(size), repeats), counts.ravel()).reshape(repeats, count)
+        return rng.permuted(ordered, axis=1)
+
+    def p_values(self, repeats: int, count: int, rng: np.random.Generator) -> Floats:
+        kinds = self.kinds(repeats, count, rng)
+        return np.asarray(self.floors[kinds] + rng.random(kinds.shape) * self.widths[kinds])
+
+
+def _gaps(rows: Scored) -> tuple[Scored, Floats]:
+    """A candidate inside each gap of each subgroup, with that gap's expected size. Tied rows leave no room."""
+    shared = not isinstance(rows.thresholds, np.ndarray)
+    values = rows.effects if shared else rows.margins
+    subgroups = np.zeros(len(values)) if rows.subgroups is None else rows.subgroups
+    inside, neighbours, shares = [], [], []
+    for subgroup in np.unique(subgroups):
+        members = np.flatnonzero(subgroups == subgroup)
+        members = members[np.argsort(values[members], kind="stable")]
+        ranked = values[members]
+        steps = np.diff(ranked) if len(ranked) > 1 else np.ones(1)
+        inside += [ranked[:1] - steps[0], (ranked[:-1] + ranked[1:]) / 2, ranked[-1:] + steps[-1]]
+        neighbours += [members, members[-1:]]
+        shares.append(np.full(len(members) + 1, len(members) / (len(members) + 1)))
+    effects = np.concatenate(inside)
+    thresholds = rows.thresholds if shared else np.zeros(len(effects))
+    gaps = rows.take(np.concatenate(neighbours))._replace(effects=effects, thresholds=thresholds)
+    return gaps, np.concatenate(shares) * (1.0 if gaps.weights is None else gaps.weights)
+
+
+def batch_nobody(population: Population, method: str, rate: float, candidates: int) -> float:
+    """The chance that a batch method selects none of a cohort."""
+    drawn = min(candidates, _DRAWS_MAX)
+    p_values = population.p_values(_REPEATS, drawn, np.random.default_rng(0))
+    if method == "bh" or drawn == candidates:
+        # BH's chance of selecting anyone barely moves once a cohort is large.
+        return float(np.mean([ADJUSTMENTS[method](cohort).min() > rate for cohort in p_values]))
+    return (1 - population.chance(rate / candidates if method == "bonferroni" else rate)) ** candidates
+
+
+def stream_nobody(population: Population, rule: Rule, arrivals: int) -> float:
+    """The chance that a rule enrolls none of its first `arrivals`."""
+    drawn = min(arrivals, _DRAWS_MAX)
+    p_values = population.p_values(_REPEATS, drawn, np.random.default_rng(0))
+    # Until someone is enrolled, the level depends only on how many arrivals have advanced the clock.
+    low, high = (rule.lam, rule.tau) if isinstance(rule, Addis) else (-1.0, 1.0)
+    ticks = (low < p_values) & (p_values <= high)
+    clock = np.cumsum(ticks, axis=1) - ticks
+    state, levels = rule.start(), []
+    for _ in range(int(clock.max()) + 1):
+        levels.append(rule.level(state))
+        state = rule.advance(state, high, False)
+    nobody = float(np.mean((p_values > np.array(levels)[clock]).all(axis=1)))
+    level, wealth = rule.level(state), rule.wealth(state)
+    if drawn == arrivals or level == 0:
+        return nobody
+    # Later levels are small, and there the chance of enrolling is in proportion to the level.
+    chances = min(arrivals - drawn, math.inf if wealth is None else wealth / level)
+    return nobody * math.exp(-population.chance(level) * chances)
+
+
+def batch_warning(
+    model: Model, method: str, rate: float, candidates: int, *, deterministic: bool = False
+) -> str | None:
+    """Why `method`, run at the working `rate`, will probably select nobody. None if it probably will."""
+    if candidates < 1:
+        return None
+    population = Population.of(model, deterministic=deterministic)
+    nobody = batch_nobody(population, method, rate, candidates)
+    # A handful of candidates may hold no beneficiary, and that is no fault of the model or the method.
+    few = candidates < _FEW_CANDIDATES
+    if nobody <= 0.5 or (few and batch_nobody(population, method, rate, _FEW_CANDIDATES) <= 0.5):
+        return None
+    return (
+        f"With this model, --method {method} probably enrolls nobody: so it went in {nobody:.0%} of "
+        f"simulated cohorts of {candidates:,}. {_MEND}"
+    )
+
+
+def stream_warning(
+    model: Model, rule: Rule, arrivals: int, *, deterministic: bool = False, weights: Weights | None = None
+) -> str | None:
+    """Why a stream will probably enroll nobody, or may be slow to start. Strata speak for themselves."""
+    if isinstance(rule, FixedLevel) and rule.name == "strata":
+        return None
+    first = rule.level(rule.start())
+    if first == 0:
+        return f"This stream can never enroll anyone: BH selected nobody in the reference cohort. {_MEND}"
+    population = Population.of(
+        model, conditional=rule.conditional, deterministic=deterministic, weights=weights
+    )
+    resolution = float((population.floors + population.widths).min())
+    coarse = (
+        f"its first level, {first:.2g}, is below {resolution:.2g}, the resolution of this model's p-values"
+    )
+    if deterministic and first < resolution:
+        return (
+            f"This stream can never enroll anyone: {coarse}, and --deterministic allows no smaller one. "
+            "Leave out --deterministic, or use --rule frozen-bh."
+        )
+    nobody = stream_nobody(population, rule, max(arrivals, _FEW_CANDIDATES))
+    forecast = (
+        f"{nobody:.0%} of simulated streams of {max(arrivals, _FEW_CANDIDATES):,} arrivals enrolled nobody"
+    )
+    start = f" It can start only through a small tie-breaker U: {coarse}." if first < resolution else ""
+    if nobody > 0.5:
+        return f"This stream will probably enroll nobody: {forecast}.{start} {_MEND}"
+    if nobody > 0.1:
+        return f"This stream may never start: {forecast}.{start} `screening plan` compares the rules."
+    return None
+
+
+def starving(
+    model: Model, rule: Rule, state: State, *, deterministic: bool = False, weights: Weights | None = None
+) -> str | None:
+    """That a wealth rule's level has fallen too low to enroll in practice, or None."""
+    if isinstance(rule, FixedLevel):
+        return None
+    level = rule.level(state)
+    population = Population.of(
+        model, conditional=rule.conditional, deterministic=deterministic, weights=weights
+    )
+    chance = population.chance(level)
+    if chance >= _STARVED_CHANCE:
+        return None
+    passing = "no arrival can" if chance == 0 else "fewer than one arrival in 1,000 will"
+    return (
+        f"The level, {level:.2g}, is too low to enroll in practice: {passing} pass it, and it rises only "
+        "after an enrollment. Opening another stream to try again voids the guarantee: ask the trial's "
+        "statistician."
+    )
