@@ -3,7 +3,7 @@
 | key                     | holds                                                                      |
 |-------------------------|----------------------------------------------------------------------------|
 | `PREFIX:stream:{NAME}`  | a hash: `head`, `state`, each record under its number, and `id:ID` numbers |
-| `PREFIX:streams`        | a set of the streams' names                                                |
+| `PREFIX:streams`        | a hash whose fields are the streams' names                                 |
 | `PREFIX:blob:SHA256`    | a blob                                                                     |
 | `PREFIX:key:KEY`        | a value outside the chain                                                  |
 | `PREFIX:format`         | the version of this layout                                                 |
@@ -61,8 +61,9 @@ class RedisStore:
     ) -> bool:
         if after is None:
             # The name goes first, so that a crash in between leaves a spare name and not a hidden stream.
+            # Unlike SADD, HSET is replicated even when it changes nothing, so a retry waits too.
             self._mark_format()
-            self._client.write(self._names_key, ("SADD", self._names_key, stream))
+            self._client.write(self._names_key, ("HSET", self._names_key, stream, ""))
         key = self._stream_key(stream)
         command = [*_APPEND, key, f"{after.seq}:{after.hash}" if after else "", len(ids)]
         for candidate, seq in ids.items():
@@ -97,7 +98,7 @@ class RedisStore:
         return {ids[place - 1]: record for place, record in zip(found[::2], found[1::2], strict=True)}
 
     def streams(self) -> list[str]:
-        names = self._client.read(self._names_key, ("SMEMBERS", self._names_key))
+        names = self._client.read(self._names_key, ("HKEYS", self._names_key))
         keys = {name: self._stream_key(name) for name in map(bytes.decode, names)}
         return sorted(name for name, key in keys.items() if self._client.read(key, ("EXISTS", key)))
 

@@ -13,9 +13,7 @@ from screening.errors import InputError
 
 _FILE_OPTIONS = ("ssl_ca_certs", "ssl_certfile", "ssl_keyfile")
 _SENTINEL_OPTIONS = ("sentinel_username", "sentinel_password")
-_ADDRESS = re.compile(
-    r"(?:\[([0-9A-Fa-f:.]+)\]|((?:[\w-]{1,63}\.?)(?:(?<=\.)[\w-]{1,63}\.?)*))(?::(\d{1,5}))?", re.A
-)
+_ADDRESS = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]|([\w-]{1,63}(?:\.[\w-]{1,63})*\.?))(?::(\d{1,5}))?", re.A)
 _ESCAPES = "In a password or an option, write @ as %40, / as %2F, ? as %3F, & as %26 and % as %25."
 
 
