@@ -10,7 +10,7 @@ _OPTIONS = {
     "sheet": click.option(
         "--sheet",
         metavar="NAME",
-        help="A workbook's sheet, by name or by number from 1, if several have data.",
+        help="A workbook's sheet, by name or number, if several have data.",
     ),
     "encoding": click.option(
         "--encoding", metavar="NAME", help="A text file's encoding, such as cp1252, if it is not Unicode."

@@ -10,12 +10,15 @@ from typing import BinaryIO
 
 from screening.errors import InputError
 
+_READ_ONLY_SUFFIXES = (".xls", ".xlsb", ".xlsm", ".ods", ".sas7bdat", ".xpt", ".dta", ".sav", ".rds")
 _NO_HARD_LINKS = (errno.EPERM, errno.EOPNOTSUPP, errno.ENOSYS, errno.EINVAL)
 
 
 def check_writable(path: str | os.PathLike[str], force: bool) -> None:
     """Refuse a path that a later write would fail on. Call this before work that cannot be undone."""
     path = Path(path)
+    if path.suffix.lower() in _READ_ONLY_SUFFIXES:
+        raise InputError(f"{path}: {path.suffix} files cannot be written. For a table, use .csv or .xlsx.")
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name a file in it.")

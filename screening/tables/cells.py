@@ -9,6 +9,7 @@ import math
 import numbers
 import re
 import unicodedata
+from dataclasses import dataclass
 from decimal import Decimal
 
 from screening.errors import InputError
@@ -25,6 +26,19 @@ _PLAIN_NUMBER = re.compile(r"([+-]?)(0|[1-9][0-9]*)(?:[.,]([0-9]+))?")
 _ROUNDED_BY_SPREADSHEET = re.compile(r"[0-9](?:[.,][0-9]+)?E\+[0-9]{2,3}")
 _UNSEEN_SPACES = "\u200b\u2060\ufeff"
 _SHOWN_LENGTH = 40
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """A cell that has no value and is not a gap either, such as a spreadsheet's #DIV/0!."""
+
+    cause: str
+
+
+class Shown(float):
+    """A whole number that its cell shows as a code, such as 0007 or P-0007. As an id, it is that code."""
+
+    as_id: str
 
 
 def trim(text: str) -> str:
@@ -116,8 +130,8 @@ def parse_label(value: object) -> str | None:
         return None
     if isinstance(plain, str):
         label = _normal(plain)
-        if not label.isascii() and _has_category(label, "Cs"):
-            raise InputError(f"{quote(label)} is not valid Unicode text.")
+        if not label.isprintable() and _has_category("".join(label.split()), "Cc", "Cs"):
+            raise InputError(f"{quote(label)} holds a control character or is not valid Unicode text.")
         return None if label in LABEL_GAPS else label
     if isinstance(plain, bool):
         return "true" if plain else "false"
@@ -168,7 +182,7 @@ def parse_id(value: object) -> str:
 
 
 def _id_as_text(value: object) -> str:
-    plain = _plain(value, "an id")
+    plain = value.as_id if isinstance(value, Shown) else _plain(value, "an id")
     if plain is None or plain != plain:
         return ""
     if isinstance(plain, str):
@@ -202,6 +216,8 @@ def _plain(value: object, wanted: str) -> str | float | None:
         return value  # type: ignore[return-value]
     if isinstance(value, str):
         return str.__str__(value) if type(value).__module__ != "numpy" else str(value)
+    if isinstance(value, Unreadable):
+        raise InputError(value.cause)
     # NumPy and pandas are told by name, so that one decision need not import them.
     kind = type(value).__name__
     if kind in ("NAType", "NaTType", "MaskedConstant"):

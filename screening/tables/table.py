@@ -1,58 +1,177 @@
-"""A table whose cells are parsed when a column is asked for."""
+"""A table whose cells are parsed when a column is asked for, so that a column nobody needs cannot fail."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from screening.errors import InputError
-from screening.tables.cells import fold, parse_id, parse_label, parse_number, quote
+from screening.errors import InputError, warn
+from screening.tables.cells import fold, printable, quote, trim
+from screening.tables.columns import SAMPLE_ROWS, Causes, Column, Floats
+from screening.tables.decoding import looks_western
+from screening.tables.layout import SUMMARY_CAUSE, summary_rows
+from screening.tables.limits import check_width
+from screening.tables.notation import AmbiguousNumberError, Notation
+
+_LISTED_COLUMNS = 30
+_ENCODING_MEND = "Pass --encoding (cp1252 in Western Europe and the Americas), or save the file as UTF-8."
 
 
 class Problem(NamedTuple):
+    """A cell that cannot be read. `row` counts the data rows from 0, and `cause` is a sentence."""
+
     row: int
     column: str
     cause: str
 
 
+@dataclass(frozen=True)
+class Origin:
+    """What a reader knows of a table besides its cells."""
+
+    name: str
+    locate: Callable[[int], str] = lambda row: f"row {row + 1}"
+    faults: Mapping[int, str] = field(default_factory=dict)  # The rows of which no cell can be trusted.
+    header_row: int | None = None  # Set where the header was looked for, in a text file or a sheet.
+    delimiter: str | None = None
+    encoding_guessed: bool = False
+
+
 class Table:
-    def __init__(self, name: str, columns: dict[str, Any], first_row: int = 1) -> None:
-        self.name = name
-        self.columns = list(columns)
-        self._cells = {fold(key): cells for key, cells in columns.items()}
-        self._first_row = first_row
+    """Rows with named columns, from `read_table`. Names match whatever their case, spaces or Unicode form."""
+
+    def __init__(
+        self, origin: Origin, columns: Iterable[tuple[str, Column]], length: int, decimal: str | None
+    ) -> None:
+        self.name = origin.name
+        self._origin = origin
+        self._length = length
+        self._names: dict[str, str] = {}
+        self._columns: dict[str, Column] = {}
+        for name, column in columns:
+            key = fold(name)
+            if key in self._names:
+                raise InputError(
+                    f"{self.name}: the columns {quote(self._names[key])} and {quote(name)} have the same name, "
+                    "apart from case and spaces. Rename or remove one."
+                )
+            if key:
+                self._names[key], self._columns[key] = trim(name), column
+        check_width(self.name, len(self._names))
+        self.columns = list(self._names.values())
+        # Bound to the columns and not to the table, so that no cycle keeps a large file in memory.
+        held = list(self._columns.values())
+        self._notation = Notation(
+            decimal, origin.delimiter, lambda: (column.cells(slice(SAMPLE_ROWS)) for column in held)
+        )
+        self._faults = dict(origin.faults)
+        self._named_as_summary: list[tuple[int, Column]] = []
+        if origin.header_row is not None:
+            for row, column, adds_up in summary_rows(held, length, self._notation):
+                self._named_as_summary.append((row, column))
+                if adds_up:
+                    self._faults.setdefault(row, SUMMARY_CAUSE)
 
     def __len__(self) -> int:
-        return len(next(iter(self._cells.values()), ()))
+        return self._length
+
+    def __repr__(self) -> str:
+        return f"<Table {self.name}: {len(self):,} rows, {len(self.columns):,} columns>"
 
     def has(self, column: str) -> bool:
-        return fold(column) in self._cells
+        return fold(column) in self._columns
 
     def require(self, columns: Iterable[str]) -> None:
-        if missing := [quote(column) for column in columns if not self.has(column)]:
-            raise InputError(f"{self.name} has no column {', '.join(missing)}. It has {self.columns}.")
+        """Raise one InputError that names every missing column."""
+        missing = [column for column in dict.fromkeys(columns) if not self.has(column)]
+        if not missing:
+            return
+        wanted = ", ".join(quote(column) + self._near_match(column) for column in missing)
+        present = ", ".join(map(quote, self.columns[:_LISTED_COLUMNS]))
+        if len(self.columns) > _LISTED_COLUMNS:
+            present += f" and {len(self.columns) - _LISTED_COLUMNS:,} more"
+        raise InputError(
+            f"{self.name} has no column{'s' * (len(missing) > 1)} {wanted}. "
+            + (f"Its columns are {present}. " if present else "It has no columns at all. ")
+            + self._mend_for(missing),
+            field=missing[0],
+        )
 
     def place(self, row: int, column: str | None = None) -> str:
-        return f"{self.name}, row {row + self._first_row}" + (f", column {quote(column)}" if column else "")
+        """Where a data row, counted from 0, stands as the user sees it."""
+        place = f"{self.name}, {self._origin.locate(row)}"
+        if column is None:
+            return place
+        return f'{place}, column "{printable(self._names.get(fold(column), column))}"'
 
-    def _parse(self, column: str, parse: Callable[[Any], Any], blank: Any) -> tuple[list[Any], list[Problem]]:
-        self.require([column])
-        values, problems = [], []
-        for row, cell in enumerate(self._cells[fold(column)]):
-            try:
-                values.append(parse(cell))
-            except InputError as error:
-                values.append(blank)
-                problems.append(Problem(row, column, str(error)))
-        return values, problems
-
-    def numbers(self, column: str) -> tuple[NDArray[np.float64], list[Problem]]:
-        values, problems = self._parse(column, parse_number, None)
-        return np.array(values, dtype=np.float64), problems
+    def numbers(self, column: str) -> tuple[Floats, list[Problem]]:
+        """A new array, with NaN at gaps and at problems."""
+        try:
+            values, causes = self._column(column).numbers(self._notation)
+        except AmbiguousNumberError as error:
+            raise InputError(f"{self.place(error.row, column)}: {error}", field=column) from None
+        return values, self._problems(column, values, causes, np.nan)
 
     def labels(self, column: str) -> tuple[list[str | None], list[Problem]]:
-        return self._parse(column, parse_label, None)
+        """Categories as text, with None at gaps and at problems."""
+        values, causes = self._column(column).labels()
+        # A wrong guess cannot turn a known category into another: it gives one that no model knows.
+        if guessed := self._guessed(values):
+            self._refuse_guess(column, values, [text for text in guessed if not looks_western(text)])
+            warn(
+                f"{self.name} is not UTF-8, and was read as cp1252. "
+                f"If {quote(guessed[0])} is misspelt, pass the true encoding with --encoding."
+            )
+        return values, self._problems(column, values, causes, None)
 
     def ids(self, column: str) -> tuple[list[str], list[Problem]]:
-        return self._parse(column, parse_id, "")
+        """Ids as text, with "" at problems. They may repeat."""
+        cells = self._column(column)
+        values, causes = cells.ids()
+        # A wrong guess would make a second candidate of the same person.
+        self._refuse_guess(column, values, self._guessed(values))
+        causes.update({row: SUMMARY_CAUSE for row, named_in in self._named_as_summary if named_in is cells})
+        return values, self._problems(column, values, causes, "")
+
+    def _column(self, column: str) -> Column:
+        key = fold(column)
+        if key not in self._columns:
+            self.require([column])
+        return self._columns[key]
+
+    def _problems(self, column: str, values: Any, causes: Causes, blank: object) -> list[Problem]:
+        causes.update(self._faults)
+        for row in causes:
+            values[row] = blank
+        return [Problem(row, column, causes[row]) for row in sorted(causes)]
+
+    def _guessed(self, texts: Sequence[str | None]) -> list[str]:
+        if not self._origin.encoding_guessed:
+            return []
+        return [text for text in dict.fromkeys(texts) if text and not text.isascii()]
+
+    def _refuse_guess(self, column: str, texts: Sequence[str | None], doubtful: list[str]) -> None:
+        if doubtful:
+            raise InputError(
+                f"{self.place(texts.index(doubtful[0]), column)}: the file is not UTF-8, "
+                f"so {quote(doubtful[0])} may be misread. {_ENCODING_MEND}",
+                field=column,
+            )
+
+    def _near_match(self, column: str) -> str:
+        import difflib
+
+        near = difflib.get_close_matches(fold(column), self._names, n=1, cutoff=0.7)
+        return f" (is it {quote(self._names[near[0]])}?)" if near else ""
+
+    def _mend_for(self, missing: list[str]) -> str:
+        origin = self._origin
+        if origin.encoding_guessed and not "".join(missing).isascii():
+            return f"The file is not UTF-8. {_ENCODING_MEND}"
+        mend = f"Add or rename {'them' if len(missing) > 1 else 'it'}."
+        if origin.delimiter and len(self.columns) == 1:
+            mend += " If the cells were not parted, pass --delimiter."
+        if origin.header_row is not None:
+            mend += f" If the names are not in row {origin.header_row}, pass --header-row."
+        return mend

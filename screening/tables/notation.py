@@ -1,0 +1,154 @@
+"""Decimal marks and thousands separators.
+
+`61,5` and `1,234.5` can be read in only one way, and so they prove their column's decimal mark. `1,234` and
+`1.234` can be read in two, a thousandfold apart, and are read only when something else settles which.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+
+from screening.errors import InputError
+from screening.tables.cells import parse_number, quote, trim
+
+POINT, COMMA = ".", ","
+_NAMES = {POINT: "point", COMMA: "comma"}
+_EITHER = "?"
+_TO_ASCII = str.maketrans("０１２３４５６７８９．，＋－−\u00a0\u202f\u2009’", "0123456789.,+--   '")
+
+# Beside 0.53 and 1.2, a cell of 1,234 is more likely a slip of the finger than a thousand.
+_NEAR_THOUSANDS = 100
+
+
+def _grammar(mark: str, separator: str) -> re.Pattern[str]:
+    grouped = (
+        rf"[1-9]\d{{0,2}}(?P<separator>[{separator} '])\d{{3}}(?:(?P=separator)\d{{3}})*(?:[{mark}]\d+)?"
+    )
+    plain = rf"(?:\d+(?:[{mark}]\d+)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+    return re.compile(rf"[+-]?(?:{plain}|{grouped})", re.ASCII)
+
+
+_GRAMMARS = {POINT: _grammar(POINT, COMMA), COMMA: _grammar(COMMA, POINT)}
+
+
+class AmbiguousNumberError(Exception):
+    """The column's cell at `row` can be read in two ways."""
+
+    def __init__(self, row: int, text: str) -> None:
+        text = _tidy(text)
+        whole, decimal = re.sub("[.,]", "", text), text.replace(COMMA, POINT)
+        as_decimal, as_whole = (COMMA, POINT) if COMMA in text else (POINT, COMMA)
+        super().__init__(
+            f"{quote(text)} may mean {whole} or {decimal}. "
+            f'Pass --decimal "{as_whole}" for the first, or --decimal "{as_decimal}" for the second.'
+        )
+        self.row = row
+
+
+class Notation:
+    """What a table says about its decimal mark. `samples` gives the first cells of each column."""
+
+    def __init__(
+        self, decimal: str | None, delimiter: str | None, samples: Callable[[], Iterable[Sequence[object]]]
+    ) -> None:
+        self._decimal = decimal
+        self._delimiter = delimiter
+        self._samples = samples
+
+    def mark_of(self, cells: Sequence[object]) -> str:
+        """The decimal mark of a whole column."""
+        if self._decimal:
+            return self._decimal
+        texts = [cell for cell in cells if isinstance(cell, str)]
+        joined = _tidy("".join(texts))
+        if COMMA not in joined and (POINT not in joined or self.is_certain(POINT, texts[:100])):
+            return POINT
+        proofs = [_proof(cell) for cell in cells]
+        counts = Counter(proofs)
+        mark = COMMA if counts[COMMA] > counts[POINT] else POINT
+        doubts = [(row, str(cells[row])) for row, proof in enumerate(proofs) if proof == _EITHER]
+        if not doubts:
+            return mark
+        if counts[mark]:
+            sure = (cell for cell, proof in zip(cells, proofs, strict=True) if proof != _EITHER)
+            large = any(_magnitude(cell, mark) >= _NEAR_THOUSANDS for cell in sure)
+            unanimous = not (counts[POINT] and counts[COMMA])
+            thousands_are_likely = large and unanimous
+        else:
+            mark = COMMA if COMMA in _tidy(doubts[0][1]) else POINT
+            if not self._is_usual(mark):
+                raise AmbiguousNumberError(*doubts[0])
+            thousands_are_likely = False
+        for row, text in doubts:
+            if mark not in _tidy(text) and not thousands_are_likely:
+                raise AmbiguousNumberError(row, text)
+        return mark
+
+    def is_certain(self, mark: str, sample: Sequence[object]) -> bool:
+        """Whether `mark` is the decimal mark of a column that begins so and never holds the other mark."""
+        if self._decimal:
+            return mark == self._decimal
+        return any(_proof(cell) == mark for cell in sample) or self._is_usual(mark)
+
+    def _is_usual(self, mark: str) -> bool:
+        """Whether the other columns and the delimiter agree that `mark` is the decimal mark."""
+        if mark == COMMA:
+            return self._proven == {COMMA} and self._delimiter != ","
+        if self._delimiter == ";":  # Spreadsheets use semicolons where the comma is the decimal mark.
+            return self._proven == {POINT}
+        return COMMA not in self._proven or (self._delimiter == "," and POINT in self._proven)
+
+    @cached_property
+    def _proven(self) -> set[str]:
+        return {_proof(cell) for sample in self._samples() for cell in sample} & {POINT, COMMA}
+
+
+def read_number(cell: object, mark: str) -> float | None:
+    """As `parse_number`, for a cell of a column whose decimal mark is known."""
+    if not isinstance(cell, str):
+        return parse_number(cell)
+    if mark == POINT:
+        try:
+            return parse_number(cell)
+        except InputError:
+            pass
+    text = _tidy(cell)
+    if number := _GRAMMARS[mark].fullmatch(text):
+        digits = text.replace(number["separator"], "") if number["separator"] else text
+        return parse_number(digits.replace(COMMA, POINT))
+    if other := _proof(cell):
+        raise InputError(
+            f"{quote(cell)} is written for a decimal {_NAMES[other]}, "
+            f"but this column is read with a decimal {_NAMES[mark]}."
+        )
+    return parse_number(cell)
+
+
+def is_number(cell: object) -> bool:
+    """Whether the cell is a number under either mark."""
+    if isinstance(cell, str):
+        return any(grammar.fullmatch(_tidy(cell)) for grammar in _GRAMMARS.values())
+    return isinstance(cell, int | float)
+
+
+def _tidy(text: str) -> str:
+    return text.strip() if text.isascii() else trim(text).translate(_TO_ASCII)
+
+
+def _proof(cell: object) -> str:
+    """The decimal mark that a cell proves, `_EITHER` if the mark decides its value, or nothing."""
+    if not isinstance(cell, str):
+        return ""
+    text = _tidy(cell)
+    if POINT not in text and COMMA not in text:
+        return ""
+    marks = [mark for mark, grammar in _GRAMMARS.items() if grammar.fullmatch(text)]
+    return _EITHER if len(marks) == 2 else "".join(marks)
+
+
+def _magnitude(cell: object, mark: str) -> float:
+    try:
+        return abs(read_number(cell, mark) or 0.0)
+    except InputError:
+        return 0.0

@@ -1,0 +1,201 @@
+"""A sheet's cells as the person who saved it saw them.
+
+A stored value is not always that. An error or a formula never computed would pass for a gap, the id shown as
+0007 is stored as 7, and cells merged down a column keep their value in the first alone.
+"""
+
+import io
+import posixpath
+import re
+import zipfile
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+from xml.etree import ElementTree
+
+from screening.errors import InputError
+from screening.tables.cells import MAX_EXACT_FLOAT_ID, Shown, Unreadable, quote
+from screening.tables.limits import MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES
+
+Grid: TypeAlias = list[list[Any]]  # From cell A1, with rows of one length.
+
+_NEVER_COMPUTED = Unreadable(
+    "The cell's formula has no saved result: a spreadsheet must open and save the file."
+)
+_PADDED = re.compile(r'(?:"[^"]*"|\\.|[-0])*0')
+_LITERAL_OR_DIGIT = re.compile(r'"([^"]*)"|\\(.)|(-)|0')
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)([0-9]+)"[^>]*(?<!/)>')
+_ERROR_OR_FORMULA = re.compile(rb"""t=["']e["']|<(?:\w+:)?f[ >/]""")
+
+
+class Xlsx:
+    """Values come from calamine, which is fast. What it leaves out comes from the sheet's XML."""
+
+    def __init__(self, data: bytes, name: str) -> None:
+        from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+        self._name = name
+        self._zip = zipfile.ZipFile(io.BytesIO(data))
+        if "xl/workbook.xml" not in self._zip.namelist():
+            raise InputError(
+                f"{name} is a zip archive but not an xlsx workbook. Unpack it, or save it as xlsx."
+            )
+        if sum(member.file_size for member in self._zip.infolist()) > MAX_WORKBOOK_BYTES:
+            raise InputError(
+                f"{name} unpacks to over {MAX_WORKBOOK_BYTES // 2**30} GiB. Save the table as CSV."
+            )
+        self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        self.sheets = {
+            sheet.name: sheet.visible == SheetVisibleEnum.Visible
+            for sheet in self._book.sheets_metadata
+            if sheet.typ == SheetTypeEnum.WorkSheet
+        }
+
+    def grid(self, sheet: str) -> Grid:
+        xml = self._zip.read(self._member(sheet))
+        self._check_extent(xml, sheet)
+        loaded = self._book.get_sheet_by_name(sheet)
+        grid: Grid = loaded.to_python(skip_empty_area=False)
+        formats = self._padded_formats()
+        if formats or _ERROR_OR_FORMULA.search(xml):
+            _restore_from_xml(grid, xml, formats)
+        merged = loaded.merged_cell_ranges or []
+        _fill_merged(grid, ((top, bottom, left) for (top, left), (bottom, right) in merged if left == right))
+        return grid
+
+    def _xml(self, member: str) -> ElementTree.Element:
+        return ElementTree.fromstring(self._zip.read(member))
+
+    def _member(self, title: str) -> str:
+        sheet = next(
+            s for s in self._xml("xl/workbook.xml").iterfind(".//{*}sheet") if s.get("name") == title
+        )
+        link = next(value for key, value in sheet.attrib.items() if key.endswith("}id"))
+        targets = {rel.get("Id"): rel.get("Target", "") for rel in self._xml("xl/_rels/workbook.xml.rels")}
+        return posixpath.normpath(posixpath.join("/xl", targets[link])).lstrip("/")
+
+    def _check_extent(self, xml: bytes, sheet: str) -> None:
+        """Calamine allocates the whole rectangle, so one stray cell far away could take all memory."""
+        letters, last_row = set(), b"0"
+        for cell in _FILLED_CELL.finditer(xml):
+            letters.add(cell[1])
+            if (len(cell[2]), cell[2]) > (len(last_row), last_row):
+                last_row = cell[2]
+        last_column = max(letters, key=lambda column: (len(column), column), default=b"A").decode()
+        if (_column_index(last_column) + 1) * int(last_row) > MAX_SHEET_CELLS:
+            raise InputError(
+                f"{self._name}, sheet {quote(sheet)} reaches to column {last_column} and row {int(last_row):,}, "
+                f"and the limit is {MAX_SHEET_CELLS:,} cells. Delete stray cells, or save the table as CSV."
+            )
+
+    def _padded_formats(self) -> dict[str, str]:
+        """By a cell's style number, the formats that show a whole number as a code."""
+        if "xl/styles.xml" not in self._zip.namelist():
+            return {}
+        styles = self._xml("xl/styles.xml")
+        codes = {f.get("numFmtId"): f.get("formatCode", "") for f in styles.iterfind("{*}numFmts/{*}numFmt")}
+        used = (codes.get(style.get("numFmtId"), "") for style in styles.iterfind("{*}cellXfs/{*}xf"))
+        return {str(number): code for number, code in enumerate(used) if _is_padded(code)}
+
+
+class Xls:
+    """Excel 97 to 2003, through xlrd, which tells an error from an empty cell."""
+
+    def __init__(self, data: bytes) -> None:
+        import xlrd
+
+        if "EncryptedPackage".encode("utf-16-le") in data:
+            raise ValueError("it is locked with a password")
+        self._book = xlrd.open_workbook(file_contents=data, formatting_info=True, logfile=io.StringIO())
+        self.sheets = {sheet.name: not sheet.visibility for sheet in self._book.sheets()}
+
+    def grid(self, sheet: str) -> Grid:
+        loaded = self._book.sheet_by_name(sheet)
+        grid = [[self._value(cell) for cell in row] for row in loaded.get_rows()]
+        merged = loaded.merged_cells
+        _fill_merged(grid, ((top, end - 1, left) for top, end, left, right in merged if right == left + 1))
+        return grid
+
+    def _value(self, cell: Any) -> object:
+        import xlrd
+
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return _error(xlrd.error_text_from_code.get(cell.value, "#ERROR"))
+        if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+            return bool(cell.value)
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            try:
+                return xlrd.xldate_as_datetime(cell.value, self._book.datemode)
+            except (OverflowError, ValueError):
+                return Unreadable("The cell is formatted as a date.")
+        if cell.ctype == xlrd.XL_CELL_NUMBER:
+            known = self._book.format_map.get(self._book.xf_list[cell.xf_index].format_key)
+            if known and _is_padded(known.format_str):
+                return _as_shown(cell.value, known.format_str)
+        return cell.value
+
+
+def _is_padded(code: str | None) -> bool:
+    return bool(code and "00" in code and _PADDED.fullmatch(code))
+
+
+def _as_shown(value: object, code: str) -> object:
+    if not isinstance(value, float) or not 0 <= value < MAX_EXACT_FLOAT_ID or not value.is_integer():
+        return value
+    parts = [
+        None if part[0] == "0" else "".join(part.groups("")) for part in _LITERAL_OR_DIGIT.finditer(code)
+    ]
+    digits = str(int(value)).zfill(parts.count(None))
+    spare = len(digits) - parts.count(None)  # The first place takes the digits that have none of their own.
+    places = iter([digits[: spare + 1], *digits[spare + 1 :]])
+    shown = Shown(value)
+    shown.as_id = "".join(next(places, "") if part is None else part for part in parts)
+    return shown
+
+
+def _error(text: str) -> object:
+    # #N/A is how a spreadsheet says that a value is missing.
+    return "" if text == "#N/A" else Unreadable(f"The cell holds the spreadsheet error {quote(text)}.")
+
+
+def _restore_from_xml(grid: Grid, xml: bytes, formats: dict[str, str]) -> None:
+    row = -1
+    for _, element in ElementTree.iterparse(io.BytesIO(xml)):
+        if not element.tag.endswith("}row"):
+            continue
+        row, column = int(element.get("r", row + 2)) - 1, -1
+        for cell in element:
+            column = _column_index(cell.get("r", "")) if "r" in cell.attrib else column + 1
+            saved = cell.findtext("{*}v")
+            if cell.get("t") == "e":
+                _put(grid, row, column, _error(saved or "#ERROR"))
+            elif not saved and cell.get("t") not in ("str", "inlineStr") and cell.find("{*}f") is not None:
+                _put(grid, row, column, _NEVER_COMPUTED)
+            elif saved and (code := formats.get(cell.get("s", "0"))):
+                _put(grid, row, column, _as_shown(grid[row][column], code))
+        element.clear()
+
+
+def _put(grid: Grid, row: int, column: int, value: object) -> None:
+    """Set a cell, which may lie outside the values that calamine found."""
+    width = max(len(grid[0]) if grid else 0, column + 1)
+    if grid and width > len(grid[0]):
+        for cells in grid:
+            cells.extend([""] * (width - len(cells)))
+    grid.extend([""] * width for _ in range(row + 1 - len(grid)))
+    grid[row][column] = value
+
+
+def _fill_merged(grid: Grid, ranges: Iterable[tuple[int, int, int]]) -> None:
+    for top, bottom, column in ranges:
+        if top < len(grid) and column < len(grid[top]):
+            # A row that holds nothing else is only the lower half of a tall row.
+            for cells in grid[top + 1 : bottom + 1]:
+                if any(cell != "" for cell in cells):
+                    cells[column] = grid[top][column]
+
+
+def _column_index(reference: str) -> int:
+    index = 0
+    for letter in reference.rstrip("0123456789"):
+        index = 26 * index + ord(letter) - ord("A") + 1
+    return index - 1
