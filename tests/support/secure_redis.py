@@ -1,5 +1,6 @@
 """A Redis that demands TLS, a client certificate, and the ACL user of deploy/users.acl."""
 
+import hashlib
 import ssl
 import subprocess
 from contextlib import contextmanager
@@ -16,7 +17,8 @@ ACL_FILE = Path(__file__).parents[2] / "deploy" / "users.acl"
 
 
 def acl_lines(password=PASSWORD):
-    return ACL_FILE.read_text().replace("REDIS_PASSWORD", password).splitlines()
+    sha256 = hashlib.sha256(password.encode()).hexdigest()
+    return ACL_FILE.read_text().replace("PASSWORD_SHA256", sha256).splitlines()
 
 
 def _has_tls():

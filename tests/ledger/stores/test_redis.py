@@ -37,6 +37,15 @@ def test_a_store_outlives_a_crash_that_also_empties_the_script_cache(connect, st
     assert store.find("s", ["a", "b"]) == {"a": b"a", "b": b"b"}
 
 
+def test_the_largest_append_outlives_a_crash_when_the_default_user_has_no_permissions(connect, start_redis):
+    server = start_redis("user default off", acl_lines("hunter2")[-1])
+    store = connect(f"redis://screening:hunter2@{HOST}:{server.port}")
+    grow(store, None, *map(str, range(1900)))
+    server.kill()
+    server.start()
+    assert len(store.read("s", 1, 9999)) == 1900
+
+
 def test_an_append_is_one_command(connect, shared_redis, redis_url):
     store = connect(redis_url)
     head = grow(store, None, "a")

@@ -14,8 +14,11 @@ for i = first_field, first_field + 2 * id_count - 1, 2 do
 end
 
 -- A script is not rolled back. But what refuses an HSET (memory, permissions, a read-only replica)
--- refuses the first: Redis lets a script that has written finish. unpack fails near 8,000 values.
-for i = first_field, #ARGV, 4000 do
-  redis.call("HSET", stream, unpack(ARGV, i, math.min(i + 3999, #ARGV)))
+-- refuses the first: Redis lets a script that has written finish.
+-- unpack fails near 8,000 values, so more than 1,900 records take several commands. Callers send fewer:
+-- several are logged as a MULTI, which Redis 7.0 skips on a restart if its default user has no permissions.
+local values_per_command = 7800
+for i = first_field, #ARGV, values_per_command do
+  redis.call("HSET", stream, unpack(ARGV, i, math.min(i + values_per_command - 1, #ARGV)))
 end
 return 1
