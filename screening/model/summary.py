@@ -19,7 +19,7 @@ class FitSettings(Frozen):
     control: str
     learner: str
     seed: int
-    split: tuple[float, float, float]
+    split: tuple[float, float, float] | None
     """The shares asked for training, for calibration, and for the outcome models alone."""
     score: str = "clip"
     lower_is_better: bool = False
@@ -37,6 +37,7 @@ class FitSettings(Frozen):
     external_rename: dict[str, str] = {}  # noqa: RUF012 - pydantic copies defaults.
     external_recode: dict[str, dict[str, str]] = {}  # noqa: RUF012
     external_ignore: tuple[str, ...] = ()
+    external_arm: str | None = None
 
 
 class Arm(Frozen):

@@ -1,0 +1,161 @@
+"""The doubly robust learner (Kennedy 2023), cross-fitted as in Algorithm 1 of Liu, Zhu and Wang.
+
+Nothing here is ever handed a calibration row, except to predict for it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from screening.learn.basis import polynomial_basis
+from screening.learn.columns import Mask, Positions
+from screening.learn.learners.base import CrossFit, Fitted, Learner, Sample
+from screening.learn.learners.ridge import Ridge
+from screening.learn.logistic import expit, fit_logistic, refit_logistic
+from screening.learn.split import FOLDS, assign_folds
+from screening.model.schema import Floats
+
+PROPENSITY_CLIP = 0.05
+_PROPENSITY_TERMS_MAX = 100
+_ARM_ROWS_MIN = 2 * FOLDS
+"""An external source with fewer rows in either arm has no propensity worth estimating."""
+_BINARY_MARGIN = 0.01
+
+
+class Rows(NamedTuple):
+    """The trial's rows that do not calibrate, and then the external ones."""
+
+    features: Floats
+    treated: Mask
+    outcomes: Floats
+    sources: Positions
+    """0 for the trial, and from 1 for the external tables."""
+    allocation: Floats
+    """The probability of treatment, or NaN where it is not known."""
+    trains_outcomes: Mask
+    trains_effect: Mask
+
+
+@dataclass(frozen=True)
+class DoublyRobust:
+    """The fitted outcome models and effect model."""
+
+    control: Fitted
+    treated: Fitted
+    effect: Fitted | None
+    pseudo_outcomes: Floats
+    """Those of the training rows, each from models that never saw it."""
+    clipped_shares: list[float | None]
+    """One for each external source."""
+    sources: int
+    bounds: tuple[float, float]
+
+    def with_sources(self, features: Floats) -> Floats:
+        """The features of trial rows or candidates, as the fitted models take them."""
+        if not features.shape[1]:
+            features = np.zeros((len(features), 1))
+        return np.column_stack([features, np.zeros((len(features), self.sources))])
+
+    def held_out(self, features: Floats, treated: Mask, outcomes: Floats, allocation: Floats) -> Floats:
+        """The pseudo-outcomes of trial rows that trained nothing."""
+        features = self.with_sources(features)
+        means = self.control.predict(features), self.treated.predict(features)
+        return pseudo_outcomes(outcomes, treated, allocation, *means, self.bounds)
+
+
+def pseudo_outcomes(
+    outcomes: Floats,
+    treated: Mask,
+    allocation: Floats,
+    control_means: Floats,
+    treated_means: Floats,
+    bounds: tuple[float, float] = (-np.inf, np.inf),
+) -> Floats:
+    """The paper's Y', as (Y − m)/e if treated and (m − Y)/(1 − e) if not, where m = (1 − e)·μ1 + e·μ0.
+
+    In this form an outcome equal to m gives exactly 0, so rounding cannot lift a tie over the threshold.
+    """
+    middle = (treated_means + allocation * (control_means - treated_means)).clip(*bounds)
+    return np.where(treated, (outcomes - middle) / allocation, (middle - outcomes) / (1 - allocation))
+
+
+def learn(
+    rows: Rows, learner: Learner, rng: np.random.Generator, advance: Callable[[float], object]
+) -> DoublyRobust:
+    """Fit everything. `advance` is told each share of the work as it is done."""
+    folds = assign_folds(4 * rows.sources + 2 * rows.treated + rows.trains_outcomes, rng)
+    features = rows.features
+    if not features.shape[1]:
+        # With nothing to regress on, every learner comes down to a mean.
+        features, learner = np.zeros((len(folds), 1)), Ridge(degree=1)
+    external = range(1, rows.sources.max() + 1)
+    allocation, clipped_shares = rows.allocation.copy(), []
+    for source in external:
+        members = rows.sources == source
+        share = None
+        if rows.trains_effect[members].any():
+            allocation[members], share = _propensities(
+                features[members], rows.treated[members], folds[members]
+            )
+        clipped_shares.append(share)
+
+    markers = [rows.sources == source for source in external if learner.sees_source]
+    sample = Sample(
+        np.column_stack([features, *markers]),
+        rows.outcomes,
+        np.ones(len(folds)),
+        folds,
+        rows.sources > 0,
+        len(markers),
+        int(rng.integers(2**31)),
+        advance,
+    )
+    step = 1 / (2 + rows.trains_effect.any())
+    arms: list[CrossFit] = [
+        learner.cross_fit(sample.part(arm, step, rows.trains_outcomes & (rows.treated == arm)))
+        for arm in (0, 1)
+    ]
+    bounds = _bounds(rows.outcomes[rows.sources == 0])
+    pseudo = pseudo_outcomes(
+        rows.outcomes, rows.treated, allocation, *(arm.out_of_fold for arm in arms), bounds
+    )
+    effect = None
+    if rows.trains_effect.any():
+        # The variance of a pseudo-outcome grows as 1/(e·(1 − e)), so an extreme propensity counts for less.
+        usable = rows.trains_effect & ~np.isnan(allocation)
+        weights = np.where(usable, 4 * allocation * (1 - allocation), 0.0)
+        sample = replace(sample, outcomes=np.where(usable, pseudo, 0.0), weights=weights / weights.max())
+        effect = learner.fit(sample.part(2, step))
+    control, treated = (arm.average for arm in arms)
+    return DoublyRobust(control, treated, effect, pseudo, clipped_shares, len(markers), bounds)
+
+
+def _bounds(outcomes: Floats) -> tuple[float, float]:
+    """For a binary outcome, keep m strictly between the two values.
+
+    At or beyond either, the sign of a pseudo-outcome would follow the arm alone and say nothing of benefit.
+    """
+    low, high = outcomes.min(), outcomes.max()
+    if low == high or ((outcomes > low) & (outcomes < high)).any():
+        return -np.inf, np.inf
+    margin = _BINARY_MARGIN * (high - low)
+    return low + margin, high - margin
+
+
+def _propensities(features: Floats, treated: Mask, folds: Positions) -> tuple[Floats | float, float | None]:
+    """One source's cross-fitted and clipped probabilities of treatment, and the share clipped."""
+    if min(treated.sum(), (~treated).sum()) < _ARM_ROWS_MIN:
+        return np.nan, None
+    basis = polynomial_basis(features, degree=2, terms_max=_PROPENSITY_TERMS_MAX)
+    design = basis.design(features)
+    start = fit_logistic(design, treated, basis.groups)
+    chances = np.empty(len(treated))
+    for fold in range(FOLDS):
+        held_out = folds == fold
+        chances[held_out] = expit(
+            design[held_out] @ refit_logistic(design[~held_out], treated[~held_out], start)
+        )
+    clipped = chances.clip(PROPENSITY_CLIP, 1 - PROPENSITY_CLIP)
+    return clipped, float((clipped != chances).mean())
