@@ -33,6 +33,7 @@ SECTIONS = {
         "pause": ("stream", "Stop deciding for now."),
         "resume": ("stream", "Go on after a pause."),
         "close": ("stream", "Stop deciding for good."),
+        "monitor": ("monitor", "Check a stream for drift, and record any alarm."),
         "serve": ("serve", "Run the HTTP service and its web page."),
         "token": ("token", "Create, list and revoke access tokens."),
     },

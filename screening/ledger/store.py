@@ -13,13 +13,13 @@ class Head(NamedTuple):
 
 
 class Store(Protocol):
-    """Safe to share between threads. Every failure is a `StoreError`, raised within seconds."""
+    """Safe to share between threads. Every failure is a `StoreError`, raised within seconds.
+
+    Whatever is read of a stream is as durable as an append, so it may be shown at once.
+    """
 
     location: str
     """The store's URL without its password, for messages."""
-
-    waits_for_replicas: bool
-    """Whether a record can be read before it is durable, so that `confirm` has work to do."""
 
     def head(self, stream: str) -> Head | None:
         """The stream's head, or None if there is no such stream."""
@@ -33,9 +33,6 @@ class Store(Protocol):
         stream) and none of `ids` is known. Records are numbered from 1, and `ids` maps each new
         candidate's id to the number of its record. After a `StoreError` the outcome is unknown.
         """
-
-    def confirm(self, stream: str) -> None:
-        """Return once all that has been read from the stream so far is as durable as an `append`."""
 
     def read(self, stream: str, start: int, count: int) -> list[bytes]:
         """Up to `count` records, from the one numbered `start`."""

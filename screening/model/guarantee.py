@@ -90,7 +90,7 @@ def _weighted_status(rule: str) -> str:
         return (
             "With weights this holds only in large samples, for a shift in covariates alone that they capture"
         )
-    return "Not proven: no weighted stream has a proof. It needs weights that capture a shift in covariates alone"
+    return "Not proven: no weighted stream has a proof. It needs a shift in covariates alone, well estimated"
 
 
 def _threshold(design: Design) -> str:

@@ -130,6 +130,16 @@ def load(path: str | PathLike[str]) -> Model:
     return from_bytes(data, str(path))
 
 
+def as_model(model: Model | str | PathLike[str]) -> Model:
+    if isinstance(model, str | PathLike):
+        return load(model)
+    if not isinstance(model, Model):
+        raise InputError(
+            f"model: a {type(model).__name__} is not a model. Give what `fit` returned, or its file."
+        )
+    return model
+
+
 def from_bytes(data: bytes, place: str) -> Model:
     """The model in `data`, which messages call `place`."""
     try:

@@ -128,6 +128,12 @@ class Schema(Frozen):
                 raise _field_error(covariate.name, str(error)) from None
         return row
 
+    def parse_logged(self, covariates: object) -> list[float]:
+        """The inputs of a record, which must hold the model's covariates and no others."""
+        if not isinstance(covariates, dict) or covariates.keys() != self._name_set:
+            raise InputError("Its covariates are not the model's.")
+        return [covariate.parse(covariates[covariate.name]) for covariate in self.covariates]
+
     def parse_table(self, table: Table) -> tuple[Floats, list[Problem]]:
         """Every row's inputs, and every problem found."""
         table.require(self.names)

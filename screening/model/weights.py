@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from screening.errors import warn
 from screening.model import archive
 from screening.model.predictor import Predictor
 from screening.model.schema import Floats
@@ -36,6 +37,19 @@ class Weights:
     def from_text(cls, text: str, covariates: int) -> Self:
         _, arrays = archive.unpack(base64.b64decode(text, validate=True))
         return cls(Predictor.from_arrays(arrays, covariates))
+
+
+def describe_rows(weights: Floats) -> str:
+    return f"Effective sample size: {effective_rows(weights):.0f} of {len(weights):,} calibration rows."
+
+
+def warn_of_few_rows(weights: Floats) -> None:
+    """Warn if the calibration rows' weights leave little of them."""
+    if effective_rows(weights) < len(weights) / 4:
+        warn(
+            f"The weights leave an effective {effective_rows(weights):.0f} of {len(weights):,} calibration "
+            "rows. This population overlaps the trial's too little for estimated weights to be trusted."
+        )
 
 
 def effective_rows(weights: Floats) -> float:

@@ -33,6 +33,12 @@ def working_rate(fdr: float | None, guarantee: str, kappa: float) -> float:
     return check_fdr(fdr) * (kappa if guarantee == "strict" else 1.0)
 
 
+def refuse_unused(choice: str, **given: bool) -> None:
+    """An option that a choice would ignore is refused, so that nobody believes it to apply."""
+    for name in (name for name, is_given in given.items() if is_given):
+        raise InputError(f"--{name.replace('_', '-')} does not apply to {choice}. Leave it out.")
+
+
 def _proportion(flag: str, value: object, example: float) -> float:
     if not isinstance(value, Real):
         raise InputError(f"{flag}: {value!r} is not a number. Give a proportion, such as {example}.")

@@ -1,0 +1,140 @@
+"""The commands that work on one file and need no store."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from screening.cli import options
+from screening.cli.options import FILE, say
+from screening.cli.printing import check_out, print_result, say_guarantee
+from screening.cli.reading import reading_options
+
+
+@click.command()
+@options.model_argument
+@click.argument("cohort", type=FILE)
+@options.fdr
+@click.option(
+    "--method",
+    type=click.Choice(["bh", "bonferroni", "none", "wcs", "strata"]),
+    default="bh",
+    show_default=True,
+    help="wcs is for a shifted cohort, and strata for a noisy trial.",
+)
+@options.guarantee
+@click.option("--weighted", is_flag=True, help="Weight the calibration rows towards this cohort.")
+@click.option("--both-directions", is_flag=True, help="Also find candidates who favour control.")
+@options.confidence
+@options.strata
+@options.deterministic
+@click.option("--seed", type=int, metavar="N", help="Keys the tie-breakers.  [default: the model's hash]")
+@options.id_column
+@options.skip_invalid
+@options.out
+@options.force
+@options.as_json
+@reading_options
+def batch(
+    model: Path,
+    cohort: Path,
+    id: str,
+    skip_invalid: bool,
+    out: Path | None,
+    force: bool,
+    as_json: bool,
+    read: Callable[..., Any],
+    **choices: Any,
+) -> None:
+    """Screen a fixed COHORT with a frozen MODEL.
+
+    \b
+    Example:
+      screening batch demo.model cohort.csv --fdr 0.15 --out screened.csv
+    """
+    from screening.cohort import Analysis, check_analysis, read_cohort, screen_candidates
+    from screening.model.model import load
+    from screening.model.weights import describe_rows
+
+    check_out(out, force)
+    frozen, analysis = load(model), Analysis(**choices)
+    check_analysis(analysis, frozen)
+    screened = screen_candidates(frozen, read_cohort(frozen, read(cohort), id, skip_invalid), analysis)
+    columns = screened.columns
+    print_result(columns, screened.guarantee, out, as_json, force)
+    if screened.strata is not None:
+        say(screened.strata.text())
+    say(f"Enrolled {columns['enroll'].sum():,} of {len(columns['id']):,} candidates.")
+    if analysis.both_directions:
+        say(f"The evidence favours control for {(columns['direction'] == 'control').sum():,}.")
+    if screened.weights is not None:
+        say(describe_rows(screened.weights))
+    say_guarantee(screened.guarantee)
+
+
+@click.command()
+@options.model_argument
+@click.argument("file", type=FILE)
+@options.id_column
+@options.as_json
+@reading_options
+def check(model: Path, file: Path, id: str, as_json: bool, read: Callable[..., Any]) -> None:
+    """List every problem in a FILE of candidates. Nobody is decided, and nothing is spent.
+
+    An error would refuse its row, and gives exit status 2. A warning would not.
+
+    \b
+    Example:
+      screening check demo.model arrivals.csv
+    """
+    from screening.cohort import find_problems
+    from screening.model.model import load
+    from screening.tables import write_table
+
+    frozen, table = load(model), read(file)
+    found = find_problems(frozen, table, id)
+    if found["severity"]:
+        write_table(found, None, as_json=as_json)
+    errors, warnings = (found["severity"].count(severity) for severity in ("error", "warning"))
+    say(f"Rows: {len(table):,}. Errors: {errors:,}. Warnings: {warnings:,}.")
+    if errors:
+        raise click.exceptions.Exit(2)
+
+
+@click.command("apply-rule")
+@click.argument("file", type=FILE)
+@click.option("--rule", type=click.Choice(options.RULES[:5]), required=True, help="The online rule.")
+@options.fdr
+@options.preset
+@options.horizon
+@options.out
+@options.force
+@options.as_json
+@reading_options
+def apply_rule(
+    file: Path,
+    rule: str,
+    fdr: float,
+    preset: str,
+    horizon: int | None,
+    out: Path | None,
+    force: bool,
+    as_json: bool,
+    read: Callable[..., Any],
+) -> None:
+    """Run an online rule on the column p of FILE, in the order of its rows.
+
+    \b
+    Example:
+      screening apply-rule p.csv --rule saffron --fdr 0.15 --preset textbook
+    """
+    from screening.model.guarantee import own_p_values_statement
+    from screening.own_p_values import apply_to_table
+
+    check_out(out, force)
+    columns = apply_to_table(read(file), rule, fdr, preset, horizon)
+    statement = own_p_values_statement(rule, fdr)
+    print_result(columns, statement, out, as_json, force)
+    say(f"Rejected {columns['reject'].sum():,} of {len(columns['p']):,} hypotheses.")
+    say_guarantee(statement)

@@ -1,0 +1,114 @@
+"""`screening decide`."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from screening.cli import options
+from screening.cli.options import FILE, say
+from screening.cli.printing import check_out, print_json, print_result, say_guarantee
+from screening.cli.reading import reading_options
+from screening.errors import InputError
+
+if TYPE_CHECKING:
+    from screening.stream import Stream
+
+_PROGRESS_ROWS_MIN = 10_000
+
+
+@click.command()
+@options.stream_argument
+@click.argument("file", type=FILE)
+@options.id_column
+@options.skip_invalid
+@options.store
+@options.actor
+@options.out
+@options.force
+@options.as_json
+@reading_options
+def decide(
+    stream: str,
+    file: Path,
+    id: str,
+    skip_invalid: bool,
+    store: str | None,
+    actor: str | None,
+    out: Path | None,
+    force: bool,
+    as_json: bool,
+    read: Callable[..., Any],
+) -> None:
+    """Decide the candidates in FILE on STREAM, in order. A decision is final.
+
+    Submitting a candidate again is safe: it returns their first decision. If FILE is -, JSON Lines are read
+    from standard input, and each is answered at once with a line of JSON.
+
+    \b
+    Example:
+      screening decide stage-2 arrivals.csv
+      echo '{"id": "P-001", "x1": 0.3, "x2": -0.1}' | screening decide stage-2 -
+    """
+    from screening.decision import to_columns
+    from screening.stream import get_stream
+
+    if str(file) == "-":
+        if out is not None:
+            raise InputError("--out does not apply to standard input. Redirect the answers with >.")
+        if _answer_lines(get_stream(stream, store=store), id, actor) and not skip_invalid:
+            raise click.exceptions.Exit(2)
+        return
+
+    check_out(out, force)
+    opened, table = get_stream(stream, store=store), read(file)
+    with _progress(len(table)) as advance:
+        decisions = opened.decide_table(table, id, skip_invalid, actor, advance)
+    strata = opened.settings.strata
+    print_result(to_columns(decisions, strata=strata is not None), opened.guarantee, out, as_json, force)
+    new = [decision.enroll for decision in decisions if not decision.duplicate]
+    again = f" {len(decisions) - len(new):,} had been decided before." if len(new) < len(decisions) else ""
+    say(f"Enrolled {sum(new):,} of {len(new):,} new candidates.{again}")
+    say_guarantee(opened.guarantee)
+
+
+def _answer_lines(stream: "Stream", id_field: str, actor: str | None) -> int:
+    """Answer every line, a refused one too, so that a program can talk in lockstep. Counts the refusals."""
+    from screening.decision import to_columns
+    from screening.tables import json_lines
+
+    say_guarantee(stream.guarantee)
+    refused = 0
+    for line, fields in json_lines(sys.stdin.buffer):
+        try:
+            if isinstance(fields, InputError):
+                raise fields
+            decision = stream.decide(*_candidate(fields, id_field), actor=actor)
+        except InputError as error:
+            refused += 1
+            say(f"Error: standard input, line {line}: {error}")
+            print_json({"line": line, "error": str(error)})
+        else:
+            columns = to_columns([decision], strata=decision.stratum is not None)
+            print_json({name: cells[0] for name, cells in columns.items()} | {"guarantee": stream.guarantee})
+    return refused
+
+
+def _candidate(fields: dict[str, Any], id_field: str) -> tuple[Any, dict[str, Any]]:
+    from screening.tables.cells import fold, quote
+
+    ids = [value for name, value in fields.items() if fold(name) == fold(id_field)]
+    if len(ids) != 1:
+        raise InputError(f"It needs exactly one field {quote(id_field)}. Add it, or name another with --id.")
+    return ids[0], fields
+
+
+@contextmanager
+def _progress(rows: int) -> Iterator[Callable[[int], object]]:
+    hidden = rows < _PROGRESS_ROWS_MIN or not sys.stderr.isatty()
+    bar: Any = click.progressbar(length=rows, label="Deciding", file=sys.stderr, hidden=hidden)
+    with bar:
+        yield bar.update

@@ -1,0 +1,86 @@
+"""`screening status`."""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from screening.cli import options
+from screening.cli.options import say
+from screening.cli.printing import print_json
+from screening.errors import ScreeningError, warn
+
+if TYPE_CHECKING:
+    from screening.ledger.store import Store
+    from screening.status import Status
+
+_LISTED = ("stream", "status", "rule", "fdr", "decided", "enrolled", "level", "wealth")
+
+
+@click.command()
+@click.argument("stream", required=False)
+@options.store
+@options.as_json
+def status(stream: str | None, store: str | None, as_json: bool) -> None:
+    """Show where STREAM stands, or list all streams.
+
+    \b
+    Example:
+      screening status stage-2
+    """
+    from screening.ledger.reading import connect
+    from screening.stream import Stream
+
+    connection = connect(store)
+    for message in connection.durability_warnings():
+        warn(message)
+    if stream is None:
+        _list_all(connection, as_json)
+    elif as_json:
+        print_json(Stream(connection, stream).status().model_dump(mode="json"))
+    else:
+        click.echo(_describe(Stream(connection, stream).status()))
+
+
+def _list_all(store: "Store", as_json: bool) -> None:
+    from screening.stream import Stream
+    from screening.tables import write_table
+
+    statuses, exit_status = [], 0
+    for name in store.streams():
+        try:
+            statuses.append(Stream(store, name).status())
+        except ScreeningError as error:
+            # One damaged stream must not hide the others.
+            say(f"Error: {error}")
+            exit_status = max(exit_status, error.exit_status)
+    if as_json:
+        for each in statuses:
+            print_json(each.model_dump(mode="json"))
+    else:
+        columns = {name: [getattr(each, name) for each in statuses] for name in _LISTED}
+        columns["alarms"] = [len(each.alarms) for each in statuses]
+        write_table(columns | {"warnings": [" ".join(each.warnings) for each in statuses]}, None)
+        for each in statuses:
+            say(f"Guarantee of {each.stream}: {each.guarantee}")
+    raise click.exceptions.Exit(exit_status)
+
+
+def _describe(status: "Status") -> str:
+    from screening.tables.cells import printable
+
+    lines = [
+        ("Stream", f"{status.stream} ({status.status})"),
+        ("Rule", status.rule if status.fdr is None else f"{status.rule}, --fdr {status.fdr:g}"),
+        ("Decided", f"{status.decided:,}"),
+        ("Enrolled", f"{status.enrolled:,}"),
+        ("Next level", f"{status.level:.4g}"),
+        ("Wealth", "none: the level is fixed" if status.wealth is None else f"{status.wealth:.4g}"),
+        ("Receipt", status.receipt),
+        ("Model", status.model),
+        ("Guarantee", status.guarantee),
+        *(("Alarm", f"{alarm.time}, at record {alarm.at}: {alarm.message}") for alarm in status.alarms),
+        *((f"Job {run.job}", f"{run.time}: {run.message}") for run in status.jobs if run.ok),
+        *(("Warning", warning) for warning in status.warnings),
+    ]
+    text = "\n".join(f"{label:<13}{printable(value)}" for label, value in lines)
+    return text if status.strata is None else f"{text}\n\n{status.strata.text()}"
