@@ -121,7 +121,7 @@ class Scenario:
         """What treatment adds to the mean outcome, or to the log odds of a binary one."""
         effect, _ = SCENARIOS[self.name]
         raised = _NONLINEAR_RAISE.get(self.noise, 0.0) if self.name == "nonlinear" else 0.0
-        return effect(np.asarray(people["x1"]), np.asarray(people["x2"])) + raised
+        return np.asarray(effect(np.asarray(people["x1"]), np.asarray(people["x2"])) + raised)
 
     def _control_mean(self, people: Mapping[str, np.ndarray]) -> np.ndarray:
         intercept = 0.5 if self.base_rate is None else _intercept(1.0, self.base_rate)

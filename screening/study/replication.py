@@ -1,0 +1,153 @@
+"""One replication of a study: draw a trial, fit once, and run every rule on the same arrivals."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from screening.errors import ScreeningWarning
+from screening.learn.fit import fit_details
+from screening.learn.options import Options
+from screening.model.calibration import Score
+from screening.model.model import Model
+from screening.model.strata import fit_strata
+from screening.rules.base import Rule, passes
+from screening.rules.batch import ADJUSTMENTS
+from screening.rules.fixed import FixedLevel, frozen_bh
+from screening.rules.presets import wealth_rule
+from screening.rules.target import CONFIDENCE_DEFAULT, STRATA_DEFAULT, working_rate
+from screening.study import ordering
+from screening.study.scenarios import COVARIATES, Scenario, columns, draw_covariates
+
+_WEALTH_STEPS = 50
+_PARTS = ("trial", "registry", "fit", "arrivals", "reference", "arrivals' u", "reference's u", "oracle")
+
+
+class Method(NamedTuple):
+    """A rule and its settings. One that does not apply to the rule is empty."""
+
+    rule: str
+    preset: str = ""
+    guarantee: str = ""
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """What all the replications of a study share."""
+
+    methods: tuple[Method, ...] = ()
+    fdr: float = 0.15
+    confidence: float = CONFIDENCE_DEFAULT
+    arrivals: int = 500
+    reference_rows: int = 200
+    horizon: int | None = None
+    threshold: float = 0.0
+    score: Score = "clip"
+    deterministic: bool = False
+    seed: int = 0
+
+    @property
+    def checkpoints(self) -> list[int]:
+        """After how many arrivals the wealth is noted."""
+        return sorted({self.arrivals * step // _WEALTH_STEPS for step in range(_WEALTH_STEPS + 1)})
+
+
+class Outcome(NamedTuple):
+    """What one method did in one replication."""
+
+    enrolled: int
+    false_share: float
+    """The share of the enrolled who do not benefit, and 0 if nobody is enrolled."""
+    power: float
+    """The share of the beneficiaries who are enrolled, and NaN if there are none."""
+    wealth: list[float]
+    """At each checkpoint, and empty for a rule that has none."""
+
+
+class Replication:
+    """A fitted trial and its arrivals.
+
+    Each part has its own random stream, set by the seed and the index alone. So replication i is paired
+    across learners, rules and scenarios, and does not depend on which process runs it.
+    """
+
+    def __init__(self, scenario: Scenario, learner: Any, protocol: Protocol, index: int) -> None:
+        self.scenario, self.protocol, self._index = scenario, protocol, index
+        self.model = self._fit(learner)
+        self.inputs = draw_covariates(self._rng("arrivals"), protocol.arrivals)
+        self.benefits = scenario.effects(columns(self.inputs)) > protocol.threshold
+        self._scored = self.model.score(self.inputs)
+        self._u = self._tie_breakers("arrivals' u", protocol.arrivals)
+
+    def p_values(self, *, conditional: bool) -> np.ndarray:
+        return self.model.calibration(conditional=conditional).p_values(self._scored, self._u)
+
+    def decide(self, method: Method) -> tuple[np.ndarray, list[float]]:
+        """Whom a method enrolls, and its wealth at each checkpoint."""
+        protocol = self.protocol
+        if method.rule == "strata":
+            strata = fit_strata(self.model, STRATA_DEFAULT, protocol.confidence)
+            return _stream(FixedLevel(strata.level, "strata"), strata.p_values(self._scored.margins), [])
+        rate = working_rate(protocol.fdr, method.guarantee, self.model.design.kappa)
+        if method.rule in ADJUSTMENTS:
+            return ADJUSTMENTS[method.rule](self.p_values(conditional=False)) <= rate, []
+        if method.rule == "frozen-bh":
+            return _stream(frozen_bh(self._reference_p_values(), rate), self.p_values(conditional=False), [])
+        rule = wealth_rule(method.rule, rate, method.preset, protocol.horizon)
+        return _stream(rule, self.p_values(conditional=rule.conditional), protocol.checkpoints)
+
+    def outcome(self, method: Method) -> Outcome:
+        enroll, wealth = self.decide(method)
+        enrolled, found, beneficiaries = (
+            int(each.sum()) for each in (enroll, enroll & self.benefits, self.benefits)
+        )
+        power = found / beneficiaries if beneficiaries else np.nan
+        return Outcome(enrolled, (enrolled - found) / max(enrolled, 1), power, wealth)
+
+    def calibration_rows(self) -> ordering.Rows:
+        """The calibration rows, with the truth that only a simulation knows."""
+        trial, people = self.model.trial, columns(self.model.trial.inputs)
+        individual = self.scenario.individual_effects(self._rng("oracle"), people)
+        return ordering.Rows(trial.effects, trial.pseudo_outcomes, self.scenario.effects(people), individual)
+
+    def _fit(self, learner: Any) -> Model:
+        scenario, protocol = self.scenario, self.protocol
+        options = Options(
+            treatment="arm",
+            outcome="y",
+            covariates=COVARIATES,
+            allocation=scenario.allocation,
+            threshold=protocol.threshold,
+            learner=learner,
+            score=protocol.score,
+            seed=int(self._rng("fit").integers(2**31)),
+        )
+        trial, registry = scenario.trial(self._rng("trial")), scenario.registry(self._rng("registry"))
+        # A warning about one simulated trial among hundreds tells the user nothing.
+        with warnings.catch_warnings(action="ignore", category=ScreeningWarning):
+            return fit_details(trial, options, external=registry, check_allocation=False).model
+
+    def _reference_p_values(self) -> np.ndarray:
+        count = self.protocol.reference_rows
+        scored = self.model.score(draw_covariates(self._rng("reference"), count))
+        return self.model.calibration().p_values(scored, self._tie_breakers("reference's u", count))
+
+    def _tie_breakers(self, part: str, count: int) -> np.ndarray:
+        return np.ones(count) if self.protocol.deterministic else self._rng(part).random(count)
+
+    def _rng(self, part: str) -> np.random.Generator:
+        key = self._index, _PARTS.index(part)
+        return np.random.default_rng(np.random.SeedSequence(self.protocol.seed, spawn_key=key))
+
+
+def _stream(rule: Rule, p_values: np.ndarray, checkpoints: list[int]) -> tuple[np.ndarray, list[float]]:
+    state, noted, decisions = rule.start(), set(checkpoints), []
+    states = [state] if noted else []
+    for p_value in p_values.tolist():
+        enroll = passes(p_value, rule.level(state))
+        state = rule.advance(state, p_value, enroll)
+        decisions.append(enroll)
+        if state.decided in noted:
+            states.append(state)
+    return np.array(decisions), [rule.wealth(state) or 0.0 for state in states]
