@@ -75,7 +75,7 @@ class Population(NamedTuple):
 
 
 def _gaps(rows: Scored) -> tuple[Scored, Floats]:
-    """A candidate inside each gap of each subgroup, with that gap's expected size. Tied rows leave no room."""
+    """A candidate inside each gap of each subgroup, and its expected share. Tied rows leave no room."""
     shared = not isinstance(rows.thresholds, np.ndarray)
     values = rows.effects if shared else rows.margins
     subgroups = np.zeros(len(values)) if rows.subgroups is None else rows.subgroups
@@ -111,8 +111,9 @@ def stream_nobody(population: Population, rule: Rule, arrivals: int) -> float:
     # Until someone is enrolled, the level depends only on how many arrivals have advanced the clock.
     low, high = (rule.lam, rule.tau) if isinstance(rule, Addis) else (-1.0, 1.0)
     ticks = (low < p_values) & (p_values <= high)
-    clock = np.cumsum(ticks, axis=1) - ticks
-    state, levels = rule.start(), []
+    clock: np.ndarray = np.cumsum(ticks, axis=1) - ticks
+    state = rule.start()
+    levels: list[float] = []
     for _ in range(int(clock.max()) + 1):
         levels.append(rule.level(state))
         state = rule.advance(state, high, False)
