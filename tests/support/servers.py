@@ -142,24 +142,28 @@ def _hosts(servers):
 
 
 class RedisSentinel(_Group):
-    """A primary and its replicas (`servers`), watched by `sentinels`. `url` does not wait for replicas."""
+    """A primary and its replicas (`servers`), watched by `sentinels`. `url` does not wait for replicas.
+
+    `front(port)` may give a context manager with a `port` of its own, such as a proxy. Clients, replicas and
+    Sentinels then reach each server through that.
+    """
 
     NAME = "ledger"
 
-    def __init__(self, folder, *, replicas=1, sentinels=1, down_after_ms=5000):
+    def __init__(self, folder, *, replicas=1, sentinels=1, down_after_ms=5000, front=None):
         self._folder = Path(folder)
         self._replica_count, self._sentinel_count = replicas, sentinels
-        self._down_after_ms = down_after_ms
+        self._down_after_ms, self._front = down_after_ms, front
+        self._by_public_port = {}
 
     def _start(self):
-        first = self._run(self._folder / "server-0")
-        self.servers = [first] + [
-            self._run(self._folder / f"server-{n + 1}", f"replicaof {HOST} {first.port}")
-            for n in range(self._replica_count)
-        ]
-        wait_until(lambda: self._replicated(first), "the replicas to catch up")
+        first = self._add_server()
+        for _ in range(self._replica_count):
+            self._add_server(f"replicaof {HOST} {first}")
+        self.servers = list(self._by_public_port.values())
+        wait_until(lambda: self._replicated(self.servers[0]), "the replicas to catch up")
         config = (
-            f"sentinel monitor {self.NAME} {HOST} {first.port} {self._sentinel_count // 2 + 1}",
+            f"sentinel monitor {self.NAME} {HOST} {first} {self._sentinel_count // 2 + 1}",
             f"sentinel down-after-milliseconds {self.NAME} {self._down_after_ms}",
             f"sentinel failover-timeout {self.NAME} 5000",
         )
@@ -170,20 +174,32 @@ class RedisSentinel(_Group):
         self.url = f"redis+sentinel://{_hosts(self.sentinels)}/{self.NAME}"
         self.wait_until_settled()
 
+    def _add_server(self, *config):
+        port = free_port()
+        public_port = self._stack.enter_context(self._front(port)).port if self._front else port
+        self._by_public_port[public_port] = self._run(
+            self._folder / f"server-{port}", f"replica-announce-port {public_port}", *config, port=port
+        )
+        return public_port
+
     def primary(self):
         """The server that the first Sentinel names."""
         _, port = self.sentinels[0].client.sentinel_get_master_addr_by_name(self.NAME, return_responses=True)
-        return next(server for server in self.servers if server.port == int(port))
+        return self._by_public_port[int(port)]
 
     def fail_over(self):
         """Have a replica promoted while the primary is alive, and return the new primary."""
         old = self.primary()
 
-        def accepted():
+        def promoted():
+            if self.primary() is not old:
+                return True
+            # Sentinel refuses while a failover is under way, or while it has seen no fit replica.
             with suppress(redis.ResponseError):
-                return self.sentinels[0].client.execute_command("SENTINEL", "FAILOVER", self.NAME)
+                self.sentinels[0].client.execute_command("SENTINEL", "FAILOVER", self.NAME)
+            return False
 
-        wait_until(lambda: self.primary() is not old or (accepted() and False), "a new primary")
+        wait_until(promoted, "a new primary")
         return self.primary()
 
     def wait_until_settled(self):
@@ -195,9 +211,11 @@ class RedisSentinel(_Group):
                 sentinel.client.sentinel_master(self.NAME, return_responses=True)
                 for sentinel in self.sentinels
             ]
-            expected = (primary.port, self._replica_count, self._sentinel_count - 1)
+            expected = (primary, self._replica_count, self._sentinel_count - 1)
             return self._replicated(primary) and all(
-                (view["port"], view["num-slaves"], view["num-other-sentinels"]) == expected for view in views
+                (self._by_public_port[view["port"]], view["num-slaves"], view["num-other-sentinels"])
+                == expected
+                for view in views
             )
 
         wait_until(settled, "the Sentinels and replicas to agree")

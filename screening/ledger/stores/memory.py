@@ -19,8 +19,6 @@ class _Log:
 class MemoryStore:
     """See `Store` for what each method promises."""
 
-    waits_for_replicas = False
-
     def __init__(self, name: str = "") -> None:
         self.location = f"memory://{name}"
         self._lock = threading.Lock()
@@ -53,9 +51,6 @@ class MemoryStore:
             log.ids.update(ids)
             log.head = head
             return True
-
-    def confirm(self, stream: str) -> None:
-        pass
 
     def read(self, stream: str, start: int, count: int) -> list[bytes]:
         first = max(start, 1) - 1

@@ -35,7 +35,6 @@ class RedisStore:
 
     def __init__(self, url: RedisURL) -> None:
         self.location = url.location
-        self.waits_for_replicas = url.replicas > 0
         self._url = url
         self._client = Client(url)
         self._names_key = f"{url.prefix}:streams"
@@ -72,9 +71,6 @@ class RedisStore:
             command += numbered
         command += b"state", head.state, b"head", f"{head.seq}:{head.hash}"
         return bool(self._client.write(key, command))
-
-    def confirm(self, stream: str) -> None:
-        """Each read of a stream has already waited for the replicas."""
 
     def read(self, stream: str, start: int, count: int) -> list[bytes]:
         key = self._stream_key(stream)

@@ -64,8 +64,6 @@ def path_of(after_scheme: str) -> Path:
 class SQLiteStore:
     """See `Store` for what each method promises."""
 
-    waits_for_replicas = False
-
     def __init__(self, path: Path, *, create: bool = True) -> None:
         self.location = f"sqlite:///{path}"
         self._path = path
@@ -98,9 +96,6 @@ class SQLiteStore:
             db.executemany("INSERT INTO records VALUES (?, ?, ?)", [(stream, *entry) for entry in numbered])
             db.execute("INSERT OR REPLACE INTO streams VALUES (?, ?, ?, ?)", (stream, *head))
             return True
-
-    def confirm(self, stream: str) -> None:
-        pass
 
     def read(self, stream: str, start: int, count: int) -> list[bytes]:
         rows = self._query(
