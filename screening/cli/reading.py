@@ -41,5 +41,5 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
         return command(*args, read=functools.partial(read_table, **flags), **kwargs)
 
     for option in reversed(_OPTIONS.values()):
-        with_reader = option(with_reader)  # type: ignore[assignment]
+        with_reader = option(with_reader)
     return with_reader

@@ -23,7 +23,7 @@ LABEL_GAPS = frozenset({"", "NA", "."})
 _NUMBER_GAPS = frozenset({"", "na", ".", "n/a", "#n/a", "<na>", "null"})
 _TRUTH = {"yes": 1.0, "true": 1.0, "no": 0.0, "false": 0.0}
 _PLAIN_NUMBER = re.compile(r"([+-]?)(0|[1-9][0-9]*)(?:[.,]([0-9]+))?")
-_ROUNDED_BY_SPREADSHEET = re.compile(r"[0-9](?:[.,][0-9]+)?E\+[0-9]{2,3}")
+_WITH_EXPONENT = re.compile(r"[0-9](?:[.,][0-9]+)?[Ee]\+[0-9]{2,3}")
 _UNSEEN_SPACES = "\u200b\u2060\ufeff"
 _SHOWN_LENGTH = 40
 
@@ -176,8 +176,8 @@ def parse_id(value: object) -> str:
         raise InputError(f'The id {quote(text)} starts with "{text[0]}", so a spreadsheet would compute it.')
     if text in (".", ".."):
         raise InputError(f"The id {quote(text)} cannot stay text in a URL.")
-    if "E+" in text and _ROUNDED_BY_SPREADSHEET.fullmatch(text):
-        raise InputError(f"The id {quote(text)} is a long number that a spreadsheet has rounded.")
+    if "+" in text and _WITH_EXPONENT.fullmatch(text):
+        raise InputError(f"The id {quote(text)} was saved with an exponent, and may have lost digits.")
     return text
 
 

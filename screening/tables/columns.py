@@ -1,7 +1,7 @@
 """A column's cells, parsed as numbers, categories or ids.
 
-`Column` goes cell by cell and defines the result. Its subclasses take a faster way where they can prove that it
-gives the same.
+`Column` goes cell by cell and defines the result. Its subclasses take a faster way where they can prove
+that it gives the same.
 """
 
 import re
@@ -77,7 +77,7 @@ class ArrayColumn(Column):
 
 
 class CodedColumn(Column):
-    """Codes with value labels, as Stata and SPSS keep them: a number is its code, and a category its label."""
+    """Codes with value labels, from Stata or SPSS: a number is its code, and a category its label."""
 
     def __init__(self, codes: Sequence[Any], value_labels: Mapping[Any, str]) -> None:
         super().__init__(codes)

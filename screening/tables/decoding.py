@@ -26,7 +26,7 @@ class Text(NamedTuple):
 
 
 def decode(data: bytes, name: str, encoding: str | None) -> Text:
-    """Follow the file's byte-order mark, else `encoding`, else take UTF-8, else guess Windows' Western page."""
+    """Follow the file's byte-order mark, else `encoding`, else take UTF-8, else guess cp1252."""
     if data.startswith(codecs.BOM_UTF8):
         data, encoding = data.removeprefix(codecs.BOM_UTF8), None
     elif marked := next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None):

@@ -25,6 +25,8 @@ LARGE_BYTES = 2**21  # From here on, Arrow saves more time than its import takes
 _DELIMITERS = ("\t", ";", "|", ",")  # On a tie, the one that is rarer in text wins.
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _SEP_LINE = re.compile(rb'"?sep=([ -~\t])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
+_CONTENT = re.compile(rb"[^\s,;|]")
+_HEAD_BYTES = 2**21
 _BATCH_CELLS = 200_000
 _MAX_LINE_LENGTH = 2**24
 _MAX_RAGGED_CELLS = 10_000_000  # Short rows under a wide header would otherwise swell to fill the memory.
@@ -40,6 +42,8 @@ def read_delimited(
     text: Text, name: str, *, delimiter: str | None, decimal: str | None, header_row: int | None
 ) -> Table:
     utf8 = text.utf8.removesuffix(b"\x1a")  # DOS ended its files so, and some exports still do.
+    if not _CONTENT.search(utf8):
+        utf8 = b""
     if declared := _SEP_LINE.match(utf8):
         delimiter, utf8 = declared[1].decode(), utf8[declared.end() :]
     delimiter = _one_character(delimiter) if delimiter else _find_delimiter(utf8, name, header_row)
@@ -85,7 +89,7 @@ class _File:
                     "Shorten it, or close the quotation mark that opens it."
                 ) from None
             raise InputError(
-                f"{self._name}, row {number}: a quotation mark opens a cell and is not closed where the cell ends. "
+                f"{self._name}, row {number}: a quotation mark opens a cell and does not close it. "
                 "Close it, or remove it."
             ) from None
 
@@ -130,9 +134,9 @@ class _File:
             if not batch:
                 return columns, numbers, faults
             if len(faults) * width > _MAX_RAGGED_CELLS:
-                row, cause = next(iter(faults.items()))
+                first, cause = next(iter(faults.items()))
                 raise InputError(
-                    f"{self._name}, row {numbers[row]}: {cause} So have {len(faults) - 1:,} more rows. "
+                    f"{self._name}, row {numbers[first]}: {cause} So have {len(faults) - 1:,} more rows. "
                     "Check --delimiter and --header-row."
                 )
             for column, cells in zip(columns, zip(*batch, strict=True), strict=True):
@@ -166,7 +170,7 @@ def _find_delimiter(utf8: bytes, name: str, header_row: int | None) -> str:
     """The delimiter under which the header has several names and the most rows are as wide as it is."""
     best, best_fit = "\t", (0, 0, 0)  # Not a comma, since a lone column may hold decimal commas.
     for delimiter in _DELIMITERS:
-        if delimiter.encode() not in utf8[:LARGE_BYTES]:
+        if delimiter.encode() not in utf8[:_HEAD_BYTES]:
             continue
         head: list[NumberedRow] = []
         with suppress(InputError):  # If this is the delimiter, the fault is reported when the rows are read.

@@ -77,7 +77,7 @@ def read_json(text: Text, name: str, decimal: str | None) -> Table:
 def _check_size(name: str, rows: int, columns: int) -> None:
     if rows * columns > MAX_GRID_CELLS:
         raise InputError(
-            f"{name} makes a table of over {MAX_GRID_CELLS:,} cells. Give its objects the same keys, or split it."
+            f"{name} makes a table of over {MAX_GRID_CELLS:,} cells. Give its objects the same keys."
         )
 
 

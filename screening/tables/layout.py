@@ -73,7 +73,7 @@ def find_header(head: list[NumberedRow], name: str, header_row: int | None) -> N
         names = [cell.strip() for cell in numbered[1] if _is_name(cell)]
         return min(len(names), usual_width), not (names and _is_remark(names[0]))
 
-    above = []
+    above: list[NumberedRow] = []
     for number, row in head:
         if above and any(map(is_number, row)) and sum(map(is_filled, row)) >= usual_fill:
             break

@@ -14,5 +14,5 @@ MAX_SHEET_CELLS = 30_000_000
 def check_width(name: str, columns: int) -> None:
     if columns > MAX_COLUMNS:
         raise InputError(
-            f"{name} has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. Keep only those that are needed."
+            f"{name} has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. Keep only the needed ones."
         )

@@ -30,7 +30,9 @@ _STATISTICAL = {
     "sav": re.compile(rb"\$FL[23]"),
 }
 _NOT_READ = {
-    "is compressed, or is R's own format. Unpack it, or export it as CSV": rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|RD[AX]\d\n",
+    "is compressed, or is R's own format. Unpack it, or export it as CSV": (
+        rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|RD[AX]\d\n"
+    ),
     "is a PDF. Export the table as CSV or xlsx": rb"%PDF-",
     "is a web page or XML. Open it in a spreadsheet, and save it as xlsx or CSV": (
         rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|table|\?xml)"
@@ -55,8 +57,8 @@ def read_table(
     """Read a file, a DataFrame or a mapping of columns. The result is accepted wherever a table is.
 
     The options are needed only where a message asks for one, and one that does not apply to the source is
-    ignored. `sheet` is a name or a number, `decimal` is "." or ",", and sheets and rows count from 1. `name` is
-    what messages call a source that is not a file.
+    ignored. `sheet` is a name or a number, `decimal` is "." or ",", and sheets and rows count from 1.
+    `name` is what messages call a source that is not a file.
 
     >>> table = read_table({"ID": [7.0, "0007"], "Weight": ["61,5", "NA"]})
     >>> table.ids("id")
@@ -76,9 +78,7 @@ def read_table(
         return _read_file(Path(source), sheet, encoding, delimiter, decimal, header_row)
     if "pandas" in sys.modules and isinstance(source, sys.modules["pandas"].DataFrame):
         return from_frame(source, name or "the table", decimal)
-    raise InputError(
-        f"{name or 'The table'} is of type {type(source).__name__}. Give a path, a DataFrame or a dict of columns."
-    )
+    raise InputError(f"{name or 'The table'} is of type {type(source).__name__}. Give a path or a DataFrame.")
 
 
 def _read_file(

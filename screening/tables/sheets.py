@@ -83,8 +83,8 @@ class Xlsx:
         last_column = max(letters, key=lambda column: (len(column), column), default=b"A").decode()
         if (_column_index(last_column) + 1) * int(last_row) > MAX_SHEET_CELLS:
             raise InputError(
-                f"{self._name}, sheet {quote(sheet)} reaches to column {last_column} and row {int(last_row):,}, "
-                f"and the limit is {MAX_SHEET_CELLS:,} cells. Delete stray cells, or save the table as CSV."
+                f"{self._name}, sheet {quote(sheet)} reaches to {last_column}{int(last_row)}, and the limit "
+                f"is {MAX_SHEET_CELLS:,} cells. Delete stray cells, or save the table as CSV."
             )
 
     def _padded_formats(self) -> dict[str, str]:
@@ -166,8 +166,8 @@ def _restore_from_xml(grid: Grid, xml: bytes, formats: dict[str, str]) -> None:
         for cell in element:
             column = _column_index(cell.get("r", "")) if "r" in cell.attrib else column + 1
             saved = cell.findtext("{*}v")
-            if cell.get("t") == "e":
-                _put(grid, row, column, _error(saved or "#ERROR"))
+            if cell.get("t") == "e" and saved:
+                _put(grid, row, column, _error(saved))
             elif not saved and cell.get("t") not in ("str", "inlineStr") and cell.find("{*}f") is not None:
                 _put(grid, row, column, _NEVER_COMPUTED)
             elif saved and (code := formats.get(cell.get("s", "0"))):

@@ -1,5 +1,6 @@
 """A table whose cells are parsed when a column is asked for, so that a column nobody needs cannot fail."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from screening.tables.limits import check_width
 from screening.tables.notation import AmbiguousNumberError, Notation
 
 _LISTED_COLUMNS = 30
+_SAVED_AS_FLOAT = re.compile(r"(0|[1-9][0-9]{0,14})[.,]0+")
 _ENCODING_MEND = "Pass --encoding (cp1252 in Western Europe and the Americas), or save the file as UTF-8."
 
 
@@ -53,8 +55,8 @@ class Table:
             key = fold(name)
             if key in self._names:
                 raise InputError(
-                    f"{self.name}: the columns {quote(self._names[key])} and {quote(name)} have the same name, "
-                    "apart from case and spaces. Rename or remove one."
+                    f"{self.name}: the columns {quote(self._names[key])} and {quote(name)} have the same "
+                    "name, apart from case and spaces. Rename or remove one."
                 )
             if key:
                 self._names[key], self._columns[key] = trim(name), column
@@ -131,6 +133,16 @@ class Table:
         values, causes = cells.ids()
         # A wrong guess would make a second candidate of the same person.
         self._refuse_guess(column, values, self._guessed(values))
+        if (
+            self._origin.delimiter
+            and any(values)
+            and all(map(_SAVED_AS_FLOAT.fullmatch, filter(None, values)))
+        ):
+            # Text files keep no types. pandas writes the id 7 so once its column has held a gap.
+            warn(
+                f"{self.name}: every id ends as {quote(max(values))} does, so they are read as whole numbers."
+            )
+            values = [text.rstrip("0")[:-1] for text in values]
         causes.update({row: SUMMARY_CAUSE for row, named_in in self._named_as_summary if named_in is cells})
         return values, self._problems(column, values, causes, "")
 

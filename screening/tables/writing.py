@@ -23,8 +23,8 @@ Columns: TypeAlias = Mapping[str, Any]  # Each is a list or a NumPy array.
 MAX_SHEET_ROWS = 2**20 - 1
 _BATCH_ROWS = 20_000
 # Any delimiter is quoted, since a spreadsheet parts cells by its own country's.
-_NEEDS_QUOTES = re.compile(r'[",;|\t\r\n]')
-_NEEDS_CARE = re.compile(r'[",;|\t\r\n]|\0\s*[-=+@]')
+_NEED_QUOTES = '",;|\t\r\n'
+_FORMULA_AFTER_NUL = re.compile(r"\0\s*[-=+@]")
 _NOT_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
@@ -37,7 +37,7 @@ def to_frame(columns: Columns) -> "pd.DataFrame":
 def write_table(columns: Columns, out: Path | None, *, as_json: bool = False, force: bool = False) -> None:
     """Write to `out`, in the format that its suffix names, or to standard output if it is None.
 
-    Where no suffix decides, the format is CSV, or JSON Lines with `as_json`. A terminal gets an aligned table.
+    Where no suffix decides, the format is CSV, or JSON Lines with `as_json`. A terminal gets a table.
     """
     if len({len(cells) for cells in columns.values()}) > 1:
         raise ValueError("The columns differ in length.")
@@ -113,8 +113,12 @@ def _csv_cells(cells: Any) -> list[str]:
         if not np.isinf(cells).any():
             listed = orjson.dumps(np.ascontiguousarray(cells), option=orjson.OPT_SERIALIZE_NUMPY)
             return listed[1:-1].decode().replace("null", "").split(",")
-    elif set(map(type, cells)) == {str} and not _NEEDS_CARE.search("\0" + "\0".join(cells)):
-        return list(cells)
+    elif set(map(type, cells)) == {str}:
+        joined = "\0" + "\0".join(cells)
+        if not _needs_quotes(joined) and not _FORMULA_AFTER_NUL.search(joined):
+            return list(cells)
+        written = {text: _csv_cell(text) for text in set(cells)}
+        return [written[text] for text in cells]
     return list(map(_csv_cell, _values(cells)))
 
 
@@ -124,7 +128,11 @@ def _csv_cell(value: object) -> str:
         return text
     if text.lstrip().startswith(FORMULA_STARTS) or text.startswith(("\t", "\r")):
         text = "'" + text  # No id starts so, and therefore no id is changed.
-    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+    return '"' + text.replace('"', '""') + '"' if _needs_quotes(text) else text
+
+
+def _needs_quotes(text: str) -> bool:
+    return any(character in text for character in _NEED_QUOTES)
 
 
 def _json_objects(columns: Columns) -> Iterator[list[bytes]]:
