@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from screening.errors import warn
+from screening.errors import InputError, warn
 from screening.learn import checks, doubly_robust
 from screening.learn.columns import Mask, Positions
 from screening.learn.external import External, read_externals
@@ -29,7 +29,9 @@ from screening.model.summary import FitSummary
 from screening.tables import TableSource, read_table
 
 _QUANTILES = np.linspace(0, 1, 121)
-_ROWS_CHECKED_ALONE = 3
+_ROWS_CHECKED, _ROWS_CHECKED_ALONE = 500, 3
+FREEZING_TOLERANCE = 1e-9
+"""How far a frozen effect may lie from the fitted one, as a share of the effects' scale."""
 
 
 class Details(NamedTuple):
@@ -130,7 +132,7 @@ def fit_details(
     with one_thread(), _progress_bar(progress) as advance:
         learned = doubly_robust.learn(training, learner, rng, advance)
         pseudo_outcomes = learned.held_out(encoder.encode(inputs), is_treated, outcomes, allocation)
-        predictor = _freeze(learned.effect, encoder, rows, options)
+        predictor = _freeze(learned, encoder, rows, trains, options)
 
     effects = predictor.predict(inputs)
     _check_same_bits(predictor, inputs, effects)
@@ -202,12 +204,23 @@ def _training_rows(
     )
 
 
-def _freeze(effect: Fitted | None, encoder: Encoder, trial: Trial, options: Options) -> Predictor:
+def _freeze(
+    learned: doubly_robust.DoublyRobust, encoder: Encoder, trial: Trial, trains: Mask, options: Options
+) -> Predictor:
     columns = len(trial.schema.names)
-    if effect is not None:
-        return freeze(effect.parts(), encoder, columns)
-    given = Feature(trial.schema.index(str(options.effect_column)))
-    return freeze(Parts({(Factor(0),): 1.0}), Encoder.of([given]), columns)
+    if learned.effect is None:
+        given = Feature(trial.schema.index(str(options.effect_column)))
+        return freeze(Parts({(Factor(0),): 1.0}), Encoder.of([given]), columns)
+    predictor = freeze(learned.effect.parts(), encoder, columns)
+    inputs = trial.inputs[trains][:_ROWS_CHECKED]
+    original = learned.effect.predict(learned.with_sources(encoder.encode(inputs)))
+    difference = np.abs(predictor.predict(inputs) - original).max()
+    if not difference <= FREEZING_TOLERANCE * max(np.abs(original).max(), np.nanstd(learned.pseudo_outcomes)):
+        raise InputError(
+            f"The frozen model differs from the fitted one by up to {difference:.3g}. Choose another learner, "
+            "or bring this one's effects as a column, with --effect-column."
+        )
+    return predictor
 
 
 def _check_same_bits(predictor: Predictor, inputs: Floats, effects: Floats) -> None:

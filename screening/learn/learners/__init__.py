@@ -3,15 +3,41 @@
 from screening.errors import InputError
 from screening.learn.learners.base import Learner
 from screening.learn.learners.ridge import Ridge
+from screening.tables.cells import quote
+
+NAMES = ("auto", "linear", "ridge", "forest", "super-learner", "bart", "bma")
 
 
 def choose_learner(learner: object) -> tuple[str, Learner]:
-    if learner == "linear":
-        return "linear", Ridge(degree=1)
-    if learner in ("ridge", "auto"):
-        return "ridge", Ridge()
-    if learner == "forest":
-        from screening.learn.learners.forest import Forest
+    """The learner of this name or scikit-learn regressor, with its name. Only what it needs is imported."""
+    if not isinstance(learner, str):
+        from screening.learn.learners.estimator import Estimator
 
-        return "forest", Forest()
-    raise InputError(f"There is no learner {learner}.")
+        return type(learner).__name__, Estimator(learner)
+    return learner, _named(learner)
+
+
+def _named(name: str) -> Learner:
+    match name:
+        case "linear":
+            return Ridge(degree=1)
+        case "ridge":
+            return Ridge(degree=3)
+        case "bma":
+            from screening.learn.learners.bma import ModelAverage
+
+            return ModelAverage()
+        case "forest":
+            from screening.learn.learners.forest import Forest
+
+            return Forest()
+        case "bart":
+            from screening.learn.learners.bart import Bart
+
+            return Bart()
+        case "super-learner" | "auto":
+            from screening.learn.learners.stack import Stack
+
+            members = {member: _named(member) for member in ("linear", "ridge", "forest")}
+            return Stack(members, sees_source=name == "auto")
+    raise InputError(f"--learner {quote(name)}: there is no such learner. Give one of {', '.join(NAMES)}.")
