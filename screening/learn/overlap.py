@@ -159,7 +159,7 @@ def _outcome_notices(external: External, trial: Trial, options: Options, label: 
             f"{external.name}, column {quote(options.outcome)}: it {_extent(their_codes)}, and in the trial it "
             f"{_extent(our_codes)}. Translate each value with --external-recode {options.outcome} OLD NEW."
         )
-    if _spreads_differ(ours, theirs) or abs(_standardised_difference(ours, theirs)) > 2 * _DIFFERENCE_WARNED:
+    if _spreads_differ(ours, theirs) or abs(standardised_difference(ours, theirs)) > 2 * _DIFFERENCE_WARNED:
         yield (
             f"In {label}, the outcome has {_moments(theirs)}, and in the trial {_moments(ours)}. "
             "Check that it is the same measure, in the same unit."
@@ -179,11 +179,11 @@ def _balance(covariate: Covariate, ours: Floats, theirs: Floats) -> Iterator[Bal
             category=category,
             trial_mean=in_trial.mean(),
             external_mean=in_external.mean(),
-            standardised_difference=_standardised_difference(in_trial, in_external),
+            standardised_difference=standardised_difference(in_trial, in_external),
         )
 
 
-def _standardised_difference(ours: Floats, theirs: Floats) -> float:
+def standardised_difference(ours: Floats, theirs: Floats) -> float:
     spread = np.sqrt((ours.var() + theirs.var()) / 2)
     return float((theirs.mean() - ours.mean()) / spread) if spread > 0 else 0.0
 

@@ -160,7 +160,7 @@ class FitSummary(Frozen):
     def text(self) -> str:
         """The summary as a short table. The warnings, which a fit gives as it runs, are left out."""
         lines = []
-        for label, entries in self._sections():
+        for label, entries in self.sections():
             for number, entry in enumerate(entries):
                 lines += textwrap.wrap(
                     entry,
@@ -171,7 +171,7 @@ class FitSummary(Frozen):
                 )
         return "\n".join(lines)
 
-    def _sections(self) -> Iterator[tuple[str, list[str]]]:
+    def sections(self) -> Iterator[tuple[str, list[str]]]:
         settings, effect = self.settings, self.average_effect
         allocation = (
             f"from {settings.allocation_column}"

@@ -11,6 +11,7 @@ import numpy as np
 from sklearn import cross_decomposition, dummy, ensemble, linear_model, model_selection, pipeline, svm, tree
 from sklearn.base import is_regressor
 
+from screening.learn.learners.forest import decision_tree
 from screening.learn.learners.transformers import (
     ONE,
     Columns,
@@ -21,7 +22,6 @@ from screening.learn.learners.transformers import (
     step_converter,
 )
 from screening.learn.parts import Parts, Tree, weighted_sum
-from screening.model.schema import Floats
 from screening.model.trees import LEAF
 
 Converter = Callable[[Any, list[Parts]], Parts]
@@ -159,7 +159,7 @@ def _mean(members: Iterable[Parts]) -> Parts:
 
 
 def _one_tree(fitted: Any) -> Parts:
-    return Parts(trees=[decision_tree(fitted.tree_)])
+    return Parts(trees=[decision_tree(fitted)])
 
 
 def _forest(fitted: Any) -> Parts:
@@ -183,18 +183,3 @@ def _boosted_on_bins(fitted: Any) -> Parts:
         values = np.where(leaves, nodes["value"], nodes["num_threshold"])
         trees.append(Tree(features, values, nodes["left"], nodes["right"]))
     return Parts({(): fitted._baseline_prediction.item()}, trees)
-
-
-def decision_tree(grown: Any) -> Tree:
-    """The `tree_` of a fitted `DecisionTreeRegressor`."""
-    leaves = grown.children_left < 0
-    values = np.where(leaves, grown.value[:, 0, 0], _float64_thresholds(grown.threshold))
-    return Tree(np.where(leaves, LEAF, grown.feature), values, grown.children_left, grown.children_right)
-
-
-def _float64_thresholds(thresholds: Floats) -> Floats:
-    """scikit-learn rounds a feature to float32 before it compares. These split unrounded features alike."""
-    below = thresholds.astype(np.float32)
-    below = np.where(below > thresholds, np.nextafter(below, np.float32(-np.inf)), below)
-    halfway = (below.astype(np.float64) + np.nextafter(below, np.float32(np.inf))) / 2
-    return np.where(halfway.astype(np.float32) == below, halfway, np.nextafter(halfway, -np.inf))

@@ -1,77 +1,89 @@
-"""A random forest (Breiman 2001)."""
+"""A random forest of scikit-learn's extremely randomised trees (Geurts, Ernst and Wehenkel 2006).
 
-import math
-from dataclasses import dataclass
+Random cut points need no sorting, and make a smoother forest, which ranks candidates better from few rows.
+The trees are grown one by one: on a trial's few hundred rows, scikit-learn's own forest spends most of its
+time copying and checking settings, and cross-fitting would pay for that many times over.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import sklearn
-from sklearn.ensemble import RandomForestRegressor
-from sklearn.tree import DecisionTreeRegressor
+from sklearn.tree import DecisionTreeRegressor, ExtraTreeRegressor
 
 from screening.learn.learners.base import Fitted, Learner, Sample
-from screening.learn.learners.convert import decision_tree
-from screening.learn.learners.estimator import FittedEstimator
-from screening.learn.parts import Parts, weighted_sum
+from screening.learn.parts import Parts, Tree, weighted_sum
 from screening.learn.split import FOLDS
 from screening.model.schema import Floats
+from screening.model.trees import LEAF
 
-TREES = 100
 _DEPTH = 8
 
 
+@dataclass(frozen=True)
 class Forest(Learner):
+    trees: int = 100
+
     def for_one_fold(self) -> Learner:
-        return _FoldForest()
+        return replace(self, trees=self.trees // FOLDS)
 
     def fit(self, sample: Sample) -> Fitted:
         features, outcomes, weights = sample.training()
-        forest = RandomForestRegressor(TREES, **_tree_settings(features), random_state=sample.seed)
+        rows = len(outcomes)
+        leaf_rows = max(1, int(rows ** (1 / 3) / 3))
+        cells, state = features.astype(np.float32), np.random.RandomState(sample.seed)
+        # Each tree takes the rows that a weighted bootstrap would draw at least once, and never none.
+        chances = -np.expm1(-weights / weights.mean())
+        trees = []
         with sklearn.config_context(skip_parameter_validation=True):
-            forest.fit(features, outcomes, sample_weight=weights)
-        sample.advance(1)
-        return FittedEstimator(forest)
-
-
-def _tree_settings(features: Floats) -> dict[str, int]:
-    rows, columns = features.shape
-    return {
-        "max_depth": _DEPTH,
-        "min_samples_leaf": max(1, round(rows ** (1 / 3) / 2)),
-        "max_features": min(columns, 1 + math.ceil(columns / 3)),
-    }
-
-
-class _FoldForest(Learner):
-    """One fold's share of the same trees, grown directly.
-
-    On a trial's few hundred rows, scikit-learn's forest spends most of its time copying and checking
-    settings, and cross-fitting would pay for that ten times over.
-    """
-
-    def fit(self, sample: Sample) -> Fitted:
-        features, outcomes, weights = sample.training()
-        settings, cells = _tree_settings(features), features.astype(np.float32)
-        state = np.random.RandomState(sample.seed)
-        draws = state.choice(len(cells), (TREES // FOLDS, len(cells)), p=weights / weights.sum())
-        with sklearn.config_context(skip_parameter_validation=True):
-            trees = [
-                DecisionTreeRegressor(**settings, random_state=state)
-                .fit(cells[drawn], outcomes[drawn], check_input=False)
-                .tree_
-                for drawn in draws
-            ]
-        sample.advance(1)
-        return _Trees(trees)
+            for _ in range(self.trees):
+                drawn = state.random_sample(rows) < chances
+                drawn[state.randint(rows)] = True
+                tree = ExtraTreeRegressor(max_depth=_DEPTH, min_samples_leaf=leaf_rows, random_state=state)
+                trees.append(tree.fit(cells[drawn], outcomes[drawn], check_input=False))
+                sample.advance(1 / self.trees)
+        return FittedForest(trees)
 
 
 @dataclass(frozen=True)
-class _Trees:
-    trees: list[sklearn.tree._tree.Tree]
+class FittedForest:
+    trees: list[ExtraTreeRegressor]
 
     def predict(self, features: Floats) -> Floats:
         cells = np.ascontiguousarray(features, dtype=np.float32)
-        mean: Floats = np.mean([tree.predict(cells).ravel() for tree in self.trees], axis=0)
-        return mean
+        total = np.zeros(len(features))
+        for tree in self.trees:
+            total += tree.tree_.predict(cells).ravel()
+        return total / len(self.trees)
 
     def parts(self) -> Parts:
         return weighted_sum((1 / len(self.trees), Parts(trees=[decision_tree(tree)])) for tree in self.trees)
+
+    @property
+    def estimator(self) -> Any:
+        """The same trees as an `ExtraTreesRegressor`, which benchmarks compare the frozen form with."""
+        from sklearn.ensemble import ExtraTreesRegressor
+
+        forest = ExtraTreesRegressor(len(self.trees))
+        forest.estimators_, forest.n_features_in_, forest.n_outputs_ = (
+            self.trees,
+            self.trees[0].n_features_in_,
+            1,
+        )
+        return forest
+
+
+def decision_tree(fitted: DecisionTreeRegressor) -> Tree:
+    grown = fitted.tree_
+    leaves = grown.children_left < 0
+    values = np.where(leaves, grown.value[:, 0, 0], _float64_thresholds(grown.threshold))
+    return Tree(np.where(leaves, LEAF, grown.feature), values, grown.children_left, grown.children_right)
+
+
+def _float64_thresholds(thresholds: Floats) -> Floats:
+    """scikit-learn rounds a feature to float32 before it compares. These split unrounded features alike."""
+    below = thresholds.astype(np.float32)
+    below = np.where(below > thresholds, np.nextafter(below, np.float32(-np.inf)), below)
+    halfway = (below.astype(np.float64) + np.nextafter(below, np.float32(np.inf))) / 2
+    return np.where(halfway.astype(np.float32) == below, halfway, np.nextafter(halfway, -np.inf))

@@ -76,7 +76,7 @@ def report(
         plan=planned,
         warnings=notices,
         summary=model.summary,
-        design=[each for each in model.summary._sections() if not each[0].startswith(("Trial", "External"))],
+        design=[each for each in model.summary.sections() if not each[0].startswith(("Trial", "External"))],
         balance=balance_section(model),
         strata_figure=trial_figures.effects_by_stratum(planned.strata),
         calibration_figure=trial_figures.calibration_scores(model, rate),
