@@ -9,7 +9,7 @@ from screening import forecast
 from screening.decision import stratum_columns
 from screening.errors import InputError, warn
 from screening.model import guarantee as statements
-from screening.model.calibration import Calibration, Scored
+from screening.model.calibration import Calibration
 from screening.model.candidates import Candidates, read_candidates, rows_to_skip, warn_of_trial_rows
 from screening.model.model import Model, as_model
 from screening.model.schema import Floats
@@ -114,8 +114,9 @@ def find_problems(model: Model, table: Table, id_column: str) -> dict[str, list[
         found += [(row, "warning", table.place(row), flag) for flag in flags if row not in refused]
     found.sort(key=lambda each: each[0])
     return {
-        name: [each[index] for each in found]
-        for index, name in enumerate(("severity", "place", "problem"), 1)
+        "severity": [severity for _, severity, _, _ in found],
+        "place": [place for _, _, place, _ in found],
+        "problem": [problem for _, _, _, problem in found],
     }
 
 
@@ -206,7 +207,7 @@ def _by_p_values(model: Model, candidates: Candidates, analysis: Analysis) -> Sc
         barred = signed.margins <= 0 if both else np.zeros(len(u), dtype=bool)
         p_values = np.where(barred, 1.0, calibration.p_values(signed, u))
         if method == "wcs":
-            selected = wcs.select(p_values, _ranked(calibration, signed, barred), rate, xi)
+            selected = wcs.select(p_values, calibration.rank(signed, barred), rate, xi)
             return p_values, np.full(len(u), np.nan), selected
         # Adjusted p-values are put on the scale of --fdr, whatever rate the rule runs at.
         adjusted = np.minimum(ADJUSTMENTS[method](p_values) * (fdr / rate), 1.0)
@@ -227,15 +228,3 @@ def _by_p_values(model: Model, candidates: Candidates, analysis: Analysis) -> Sc
         method, fdr, analysis.guarantee, model.design, weighted=weights is not None, both=both
     )
     return Screened(columns, statement, rows.weights)
-
-
-def _ranked(calibration: Calibration, scored: Scored, barred: np.ndarray) -> wcs.Ranked:
-    above, ties, total = calibration.counts(scored)
-    ones = np.ones(len(above))
-    return wcs.Ranked(
-        scores=calibration.null_scores(scored),
-        weights=ones if scored.weights is None else scored.weights,
-        subgroups=ones if scored.subgroups is None else scored.subgroups,
-        ahead=np.where(barred, np.inf, above + ties),
-        total=total * ones,
-    )

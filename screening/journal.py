@@ -3,13 +3,13 @@
 import random
 import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import orjson
 
 from screening.errors import LostTailError, StoreError, StreamStoppedError
 from screening.ledger.reading import damaged, holds, pages
-from screening.ledger.records import START, Receipt, Record, alarm_key, unseal
+from screening.ledger.records import START, Receipt, Record, alarm_key, index_key, now, seal, unseal
 from screening.ledger.store import Head, Store
 from screening.rules.base import Rule
 from screening.step import RESTORING, Position, before_opening, position_at
@@ -59,6 +59,28 @@ class Journal:
         self._head, self.position, self.witness = head, position, position.receipt
         return True
 
+    def record(self, kind: str, actor: str, fields: Callable[[Position], Record | str]) -> str:
+        """Append one record other than a decision, and return its receipt.
+
+        `fields` is asked afresh at each try. If it finds nothing to add, it returns the answer itself.
+        """
+        with self.lock:
+            attempts = self.attempts(fresh=True)
+            while True:
+                next(attempts)
+                if isinstance(own := fields(self.position), str):
+                    return own
+                record, data, receipt = seal(kind, self.position.receipt, now(), actor, own)
+                keys = {key: receipt.seq} if (key := index_key(record)) else {}
+                if self.append([data], keys, self.position.after(self._rule, record, receipt)):
+                    return str(receipt)
+
+    def unseal(self, data: bytes) -> tuple[Record, Receipt]:
+        """A record from the store that is about to be shown, and so must never go missing."""
+        record, receipt = unseal(data)
+        self.expect(receipt)
+        return record, receipt
+
     def expect(self, receipt: Receipt) -> None:
         """Learn of a durable record from elsewhere. Nothing more is written unless the store has it."""
         with self.lock:
@@ -107,9 +129,10 @@ class Journal:
         return position
 
     def _lost_tail(self, head: Head | None) -> LostTailError:
-        now = "is gone" if head is None else f"ends at record {head.seq}, without it"
+        end = "is gone" if head is None else f"ends at record {head.seq}, without it"
         return LostTailError(
             f'{self.store.location} has lost the tail of stream "{self.stream}": this process saw the record '
-            f"{self.witness}, and the log now {now}. Nobody is decided until that record is back. Run "
-            "`screening restore` on an export that has it, or point --store at the server that has it."
+            f"{self.witness}, and the log now {end}. Nobody is decided until that record is back. Run "
+            "`screening restore` on an export that has it, or point --store at the server that has it. "
+            "If no copy has it, see docs/operations.md."
         )

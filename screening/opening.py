@@ -104,12 +104,8 @@ def _strata_fields(model: Model, count: int | None, confidence: float | None) ->
     count = STRATA_DEFAULT if count is None else count
     strata = fit_strata(model, count, check_confidence(confidence))
     statement = statements.strata_statement(strata.confidence, model.design)
-    return {
-        "rule": FixedLevel(strata.level, "strata"),
-        "strata": strata,
-        "strata_asked": count,
-        "statement": statement,
-    }
+    rule = FixedLevel(strata.level, "strata")
+    return {"rule": rule, "strata": strata, "strata_asked": count, "statement": statement}
 
 
 def _reference_inputs(
@@ -170,9 +166,7 @@ def _advise(store: Store, settings: Settings, model: Model, weights: Weights | N
             "guarantee, so leave it out in a real trial."
         )
     if settings.strata is not None and not settings.strata.strata[0].passed:
-        advice.append(
-            "No stratum passed, so this stream will enroll nobody. The trial shows too little benefit."
-        )
+        advice.append("No stratum passed its test, so this stream will enroll nobody.")
     if weights is not None:
         warn_of_few_rows(weights.of(model.trial.inputs))
     hopeless = forecast.stream_warning(

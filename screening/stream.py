@@ -143,7 +143,7 @@ class Stream:
         id = _parse_id(id)
         self.journal.refresh()
         data = self.store.find(self.name, [id]).get(id)
-        return None if data is None else self._decision(*records.unseal(data), duplicate=True)
+        return None if data is None else self._decision(*self.journal.unseal(data), duplicate=True)
 
     def note(self, id: str | int, *, type: str, reason: str, actor: str | None = None) -> str:
         """Record a withdrawal or a correction, and return its receipt. The decision and the wealth stand."""
@@ -154,24 +154,28 @@ class Stream:
             raise NotFoundError(
                 f'Stream "{self.name}" has not decided the id {quote(id)}. Check its spelling.'
             )
-        fields = {"id": id, "type": type, "reason": reason}
-        return str(self._record("note", actor, lambda _: {"number": len(self.notes(id)) + 1, **fields}))
+        said = {"id": id, "type": type, "reason": reason}
+
+        def fields(_: Position) -> Record | str:
+            notes = self._notes(id)
+            # A sender who got no answer sends the same note again, and must not be recorded twice.
+            if notes and notes[-1][0].items() >= (said | {"actor": actor_name(actor)}).items():
+                return str(notes[-1][1])
+            return {"number": len(notes) + 1, **said}
+
+        return self.journal.record("note", actor_name(actor), fields)
 
     def notes(self, id: str | int) -> list[Record]:
         """The notes on one id, oldest first."""
-        id = _parse_id(id)
-        notes: list[Record] = []
-        while found := self.store.find(self.name, [records.note_key(id, len(notes) + 1)]):
-            notes += map(orjson.loads, found.values())
-        return notes
+        return [record for record, _ in self._notes(_parse_id(id))]
 
     def alarm(self, subject: str, check: str, at: int, message: str, *, actor: str) -> str | None:
         """Record what a monitor's `check` saw in `subject` at record `at`, unless that is on record."""
 
-        def fields(position: Position) -> Record | None:
+        def fields(position: Position) -> Record | str:
             earlier = {(each["subject"], each["check"], each["at"]) for each in self.journal.alarms()}
             if (subject, check, at) in earlier:
-                return None
+                return ""
             return {
                 "number": position.alarms + 1,
                 "subject": subject,
@@ -180,7 +184,7 @@ class Stream:
                 "message": message,
             }
 
-        return self._record("alarm", actor, fields)
+        return self.journal.record("alarm", actor_name(actor), fields) or None
 
     def pause(self, *, reason: str = "", actor: str | None = None) -> str:
         """Refuse new candidates until `resume`. Returns the receipt, as do `resume` and `close`."""
@@ -203,6 +207,12 @@ class Stream:
 
     def __repr__(self) -> str:
         return f"<Stream {self.name} in {self.store.location}>"
+
+    def _notes(self, id: str) -> list[tuple[Record, Receipt]]:
+        notes: list[tuple[Record, Receipt]] = []
+        while found := self.store.find(self.name, [records.note_key(id, len(notes) + 1)]):
+            notes += map(records.unseal, found.values())
+        return notes
 
     def _look_ahead(
         self, candidates: Candidates, unreadable: set[int]
@@ -230,7 +240,7 @@ class Stream:
         """One try at deciding `rows` from the position in hand. None means that the race was lost."""
         rule, time = self.settings.rule, records.now()
         last, state, status, alarms = self.journal.position
-        decided = {id: records.unseal(data) for id, data in known.items()}
+        decided = {id: self.journal.unseal(data) for id, data in known.items()}
         answers: list[Answer] = []
         sealed, keys = [], {}
         for row in rows:
@@ -297,24 +307,7 @@ class Stream:
                 )
             return {"reason": reason}
 
-        return str(self._record(kind, actor, fields))
-
-    def _record(
-        self, kind: str, actor: str | None, fields: Callable[[Position], Record | None]
-    ) -> str | None:
-        """Append one record other than a decision. Its fields are worked out afresh at each try."""
-        actor = actor_name(actor)
-        with self.journal.lock:
-            for _ in self.journal.attempts(fresh=True):
-                position = self.journal.position
-                if (own := fields(position)) is None:
-                    break
-                record, data, receipt = records.seal(kind, position.receipt, records.now(), actor, own)
-                key = records.index_key(record)
-                after = position.after(self.settings.rule, record, receipt)
-                if self.journal.append([data], {key: receipt.seq} if key else {}, after):
-                    return str(receipt)
-        return None
+        return self.journal.record(kind, actor_name(actor), fields)
 
 
 def actor_name(actor: str | None) -> str:

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from screening.model.schema import Floats
+from screening.rules.wcs import Ranked
 
 Score = Literal["clip", "residual"]
 
@@ -87,6 +88,18 @@ class Calibration:
         above, ties, total = self.counts(candidates)
         own = 1.0 if candidates.weights is None else candidates.weights
         return np.minimum((above + u * (own + ties)) / (total + own), 1.0)
+
+    def rank(self, candidates: Scored, barred: np.ndarray | bool = False) -> Ranked:
+        """What weighted conformalized selection needs. A `barred` candidate can never be selected."""
+        above, ties, total = self.counts(candidates)
+        ones = np.ones(len(above))
+        return Ranked(
+            scores=self.null_scores(candidates),
+            weights=ones if candidates.weights is None else candidates.weights,
+            subgroups=ones if candidates.subgroups is None else candidates.subgroups,
+            ahead=np.where(barred, np.inf, above + ties),
+            total=total * ones,
+        )
 
     def _count(self, subgroup: float, scores: Floats) -> tuple[Floats, Floats, float]:
         ranked, weight_before = self._ranked[subgroup]

@@ -48,7 +48,7 @@ def fdr_statement(
         without = f"≤ {loose:g} for {null}" if loose < 1 else "not bounded"
         claim = (
             f"{bounded} ≤ {fdr:g} for the null τ(x) ≤ {c} under the ordering condition, which fails when "
-            f"non-beneficiaries have no effect at all; without it, {without}."
+            f"non-beneficiaries sit at the threshold; without it, {without}."
         )
     if weighted:
         basis = f"{_weighted_status(rule)}, for one analysis fixed beforehand."

@@ -26,7 +26,7 @@ class Design(Frozen):
 
     outcome_kind: Literal["continuous", "binary", "rmst"] = "continuous"
     lower_is_better: bool = False
-    kappa: float = Field(default=0.5, gt=0, le=0.5)
+    kappa: float = Field(default=0.5, ge=1e-12, le=0.5)
     """The smallest probability of either arm, over the trial."""
     score: Score = "clip"
     threshold: float = 0.0
@@ -193,7 +193,7 @@ def _check_rows(trial: TrialRows, schema: Schema) -> None:
         raise ValueError("the calibration rows are missing or of unequal length")
     if trial.margin_quantiles.ndim != 1 or len(trial.margin_quantiles) < 2:
         raise ValueError("the quantiles of the effects are missing")
-    if not all(np.isfinite(array).all() for array in (*each_row, trial.margin_quantiles)):
+    if not all((np.abs(array) < 1e100).all() for array in (*each_row, trial.margin_quantiles)):
         raise ValueError("the calibration rows are not all finite")
     if not ((trial.allocation > 0) & (trial.allocation < 1)).all():
         raise ValueError("a probability of treatment is not between 0 and 1")

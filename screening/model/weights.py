@@ -25,7 +25,7 @@ class Weights:
         # exp(x) is taken as (1 + x/n)^n. Unlike a library's exp, sums and products give the same bits on
         # every processor, and replay allows no tolerance on a p-value.
         log_weights = np.clip(self.log_weight.predict(inputs), -_LOG_WEIGHT_MAX, _LOG_WEIGHT_MAX)
-        weights = 1.0 + log_weights / 2**_SQUARINGS
+        weights: Floats = 1.0 + log_weights / 2**_SQUARINGS
         for _ in range(_SQUARINGS):
             weights = weights * weights
         return weights
