@@ -1,0 +1,1 @@
+"""The HTTP service: routes, tokens, the web page and scheduled jobs."""

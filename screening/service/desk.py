@@ -1,0 +1,74 @@
+"""Arrivals that wait together commit together."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from screening.errors import StoreError
+from screening.ledger.reading import PAGE_RECORDS
+from screening.service.config import WAITING_MAX
+from screening.service.refusals import Refusal
+from screening.service.streams import Served
+from screening.stream import Answer
+
+
+class _Arrival(NamedTuple):
+    id: str
+    inputs: list[float]
+    actor: str
+    answer: asyncio.Future[Answer]
+
+
+class Desk:
+    """One stream's queue in one worker. While a commit is under way, the next one gathers."""
+
+    def __init__(self, served: Served, observe_commit: Callable[[float], None]) -> None:
+        self.schema = served.stream.model.schema
+        self._served, self._observe_commit = served, observe_commit
+        self._waiting: list[_Arrival] = []
+        self._draining: asyncio.Task[None] | None = None
+        # A thread of its own, so that no download or slow read can keep a commit waiting for one.
+        self._thread = ThreadPoolExecutor(1, "commit")
+
+    def submit(self, id: str, inputs: list[float], actor: str) -> asyncio.Future[Answer]:
+        if len(self._waiting) >= WAITING_MAX:
+            raise Refusal(503, "unavailable", "Too many candidates are waiting. Send the same request again.")
+        answer = asyncio.get_running_loop().create_future()
+        self._waiting.append(_Arrival(id, inputs, actor, answer))
+        if self._draining is None:
+            self._draining = asyncio.create_task(self._drain())
+        return answer
+
+    def close(self) -> None:
+        self._thread.shutdown()
+
+    async def _drain(self) -> None:
+        loop = asyncio.get_running_loop()
+        while self._waiting:
+            batch, self._waiting = self._waiting[:PAGE_RECORDS], self._waiting[PAGE_RECORDS:]
+            try:
+                answers = await loop.run_in_executor(self._thread, self._commit, batch)
+            except Exception as error:
+                if isinstance(error, StoreError):
+                    # Those behind would only wait for the same failure.
+                    batch, self._waiting = batch + self._waiting, []
+                for arrival in batch:
+                    if not arrival.answer.done():
+                        arrival.answer.set_exception(error)
+            else:
+                for arrival, answer in zip(batch, answers, strict=True):
+                    if not arrival.answer.done():
+                        arrival.answer.set_result(answer)
+        self._draining = None
+
+    def _commit(self, batch: list[_Arrival]) -> list[Answer]:
+        ids, inputs, actors, _ = zip(*batch, strict=True)
+        started = time.perf_counter()
+        with self._served.witness.turn():
+            answers = self._served.stream.submit(ids, np.array(inputs), actors)
+        self._observe_commit(time.perf_counter() - started)
+        return answers

@@ -1,0 +1,81 @@
+"""The latest record of each stream that any process of this server has seen, kept outside the store."""
+
+import os
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from screening.errors import StoreError
+from screening.journal import Journal
+from screening.ledger.records import START, Receipt
+
+_SUFFIX = ".witness"
+_RECEIPT_BYTES = 84
+_WAIT_SECONDS_MAX = 2.0
+
+
+class Witness:
+    """One stream's file. Its lock also makes the workers take turns, so that they lose no race to each other.
+
+    Correctness does not rest on that lock: other servers and commands write without it.
+    """
+
+    def __init__(self, run_dir: Path, journal: Journal) -> None:
+        self._journal, self._lock = journal, threading.Lock()
+        run_dir.mkdir(mode=0o700, exist_ok=True)
+        descriptor = os.open(_path(run_dir, journal.stream), os.O_RDWR | os.O_CREAT, 0o600)
+        self._file = open(descriptor, "r+b", buffering=0)  # noqa: SIM115 - It lives as long as the process.
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        """Teach the journal what the others have seen, and afterwards teach them what it saw."""
+        asked = time.monotonic()
+        with self._lock, _locked(self._file.fileno()):
+            if time.monotonic() - asked > _WAIT_SECONDS_MAX:
+                # Behind a store that hangs, each waiter would otherwise add a timeout of its own.
+                raise StoreError(f"{self._journal.store.location} is too slow to answer. Check its server.")
+            self._file.seek(0)
+            shared = _parse(self._file.read(_RECEIPT_BYTES))
+            self._journal.expect(shared)
+            try:
+                yield
+            finally:
+                if (seen := self._journal.witness).seq > shared.seq:
+                    self._file.seek(0)
+                    self._file.write(str(seen).encode().ljust(_RECEIPT_BYTES))
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def witnessed(run_dir: Path) -> list[str]:
+    """The streams that this server has seen, whether or not the store still has them."""
+    return [bytes.fromhex(path.stem).decode() for path in run_dir.glob(f"*{_SUFFIX}")]
+
+
+def _path(run_dir: Path, stream: str) -> Path:
+    # Streams' names may differ in case alone, and on some systems files' names may not.
+    return run_dir / f"{stream.encode().hex()}{_SUFFIX}"
+
+
+def _parse(data: bytes) -> Receipt:
+    seq, _, sha256 = data.decode().strip().partition(":")
+    return Receipt(int(seq), sha256) if data else START
+
+
+@contextmanager
+def _locked(descriptor: int) -> Iterator[None]:
+    """The system releases the lock of a process that is killed."""
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    fcntl.flock(descriptor, fcntl.LOCK_EX)
+    try:
+        yield
+    finally:
+        fcntl.flock(descriptor, fcntl.LOCK_UN)

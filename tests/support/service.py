@@ -1,0 +1,83 @@
+"""A real `screening serve` on loopback, and clients for it."""
+
+import os
+import signal
+import subprocess
+import sys
+from contextlib import closing, suppress
+from pathlib import Path
+
+import httpx
+
+from screening.ledger.stores import open_store
+from screening.service.tokens import create_token
+from tests.support.servers import HOST, free_port, wait_until
+
+
+def new_token(store_url, name, role, *streams):
+    with closing(open_store(store_url)) as store:
+        return create_token(store, name, role, streams)
+
+
+def bearer(token):
+    return {"Authorization": f"Bearer {token}"}
+
+
+class Service:
+    """The command, run in `folder` with `flags`. Its output is in `log`."""
+
+    def __init__(self, folder, store_url, *flags):
+        self.folder, self.store_url, self.port = Path(folder), store_url, free_port()
+        self.url, self.log = f"http://{HOST}:{self.port}", self.folder / f"serve-{self.port}.log"
+        self._command = [sys.executable, "-m", "screening", "serve", "--port", str(self.port), *flags]
+        self.process = None
+
+    def start(self):
+        environment = os.environ | {"SCREENING_STORE": self.store_url, "TMPDIR": str(self.folder)}
+        with self.log.open("ab") as log:
+            self.process = subprocess.Popen(
+                self._command,
+                cwd=self.folder,
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+            )
+        try:
+            wait_until(self._answers, f"the service on port {self.port}")
+        except BaseException:
+            self.kill()
+            raise
+        return self
+
+    def client(self, token=None):
+        headers = bearer(token) if token else {}
+        return httpx.Client(base_url=self.url, headers=headers, timeout=60, trust_env=False, verify=False)
+
+    def children(self):
+        """The ids of the processes that the server started for its workers and its jobs."""
+        listing = subprocess.run(
+            ["ps", "-A", "-ww", "-o", "pid=,ppid=,args="], capture_output=True, text=True, check=True
+        )
+        rows = (line.split(maxsplit=2) for line in listing.stdout.splitlines())
+        return [int(row[0]) for row in rows if int(row[1]) == self.process.pid and "spawn_main" in row[2]]
+
+    def kill(self):
+        """SIGKILL the server and all that it started."""
+        with suppress(ProcessLookupError):
+            os.killpg(self.process.pid, signal.SIGKILL)
+        self.process.wait()
+
+    def _answers(self):
+        if self.process.poll() is not None:
+            raise RuntimeError(f"screening serve ended:\n{self.log.read_text()[-2000:]}")
+        with suppress(httpx.TransportError), self.client() as client:
+            return client.get("/healthz").is_success
+        return False
+
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, *_):
+        self.kill()
