@@ -99,11 +99,15 @@ class Replication:
 
     def outcome(self, method: Method) -> Outcome:
         enroll, wealth = self.decide(method)
+        return self.judge(enroll)._replace(wealth=wealth)
+
+    def judge(self, enroll: np.ndarray) -> Outcome:
+        """Hold decisions against the truth."""
         enrolled, found, beneficiaries = (
             int(each.sum()) for each in (enroll, enroll & self.benefits, self.benefits)
         )
         power = found / beneficiaries if beneficiaries else np.nan
-        return Outcome(enrolled, (enrolled - found) / max(enrolled, 1), power, wealth)
+        return Outcome(enrolled, (enrolled - found) / max(enrolled, 1), power, [])
 
     def calibration_rows(self) -> ordering.Rows:
         """The calibration rows, with the truth that only a simulation knows."""

@@ -69,13 +69,13 @@ class Scenario:
             )
         check_count("--trial-rows", self.trial_rows, least=1)
         check_count("--external-rows", self.external_rows, least=0)
-        _check_range("--allocation", self.allocation, 0.01, 0.99)
-        _check_range("--shift", self.shift, -10, 10)
-        _check_range("--drift", self.drift, -100, 100)
+        check_range("--allocation", self.allocation, 0.01, 0.99)
+        check_range("--shift", self.shift, -10, 10)
+        check_range("--drift", self.drift, -100, 100)
         if self.noise not in (None, "varying"):
-            _check_range("--noise", self.noise, 0, 100)
+            check_range("--noise", self.noise, 0, 100)
         if self.base_rate is not None:
-            _check_range("--base-rate", self.base_rate, 0.001, 0.999)
+            check_range("--base-rate", self.base_rate, 0.001, 0.999)
             if self.noise is not None:
                 raise InputError("--noise: a binary outcome has no sd to set. Drop --noise or --base-rate.")
 
@@ -164,7 +164,7 @@ def check_count(flag: str, value: object, least: int) -> None:
         )
 
 
-def _check_range(flag: str, value: object, low: float, high: float) -> None:
+def check_range(flag: str, value: object, low: float, high: float) -> None:
     if not isinstance(value, Real) or not low <= float(value) <= high:
         raise InputError(f"{flag}: {value!r} is out of range. Give a number from {low:g} to {high:g}.")
 

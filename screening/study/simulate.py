@@ -22,7 +22,7 @@ from screening.rules.presets import WEALTH_RULES, wealth_rule
 from screening.rules.target import check_confidence, check_fdr, working_rate
 from screening.study import ordering
 from screening.study.replication import Method, Outcome, Protocol, Replication
-from screening.study.scenarios import SCENARIOS, Noise, Scenario, check_count
+from screening.study.scenarios import SCENARIOS, Noise, Scenario, check_count, check_range
 
 RULES = (*ADJUSTMENTS, *WEALTH_RULES, "frozen-bh", "strata")
 SETTINGS = ("scenario", *(field.name for field in fields(Scenario)[1:]), "learner")
@@ -98,6 +98,7 @@ def simulate(
     check_count("--arrivals", arrivals, least=1)
     check_count("--reference-rows", reference_rows, least=1)
     check_count("--replications", replications, least=2)
+    check_range("--threshold", threshold, -100, 100)
     if workers is not None:
         check_count("--workers", workers, least=1)
     if not isinstance(seed, int | np.integer) or seed < 0:

@@ -58,7 +58,7 @@ def write(
 
 
 def _results(table: pd.DataFrame, shown: list[str], fdr: float) -> Figure:
-    labels = _labels(table)
+    labels = _labels(table).replace("strata", "strata (no FDR claim)")
     figure = Figure(layout="constrained")
     for axes, rows in _panels(figure, table, shown, height=1.1 + 0.27 * labels.nunique(), share_y=True):
         for column, name, style in ("power", "power", "oC0"), ("fdr", "FDR", "DC3"):
