@@ -1,13 +1,20 @@
 """Files that carry their own column names and types: Parquet, SAS, Stata and SPSS."""
 
+import json
+import sys
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from screening.errors import InputError
 from screening.tables.cells import printable
-from screening.tables.columns import CodedColumn
+from screening.tables.columns import CodedColumn, Column
 from screening.tables.limits import MAX_GRID_CELLS, check_width
 from screening.tables.memory import as_column
 from screening.tables.table import Origin, Table
+
+_STATISTICAL = "a SAS, Stata or SPSS file"
+_XPORT_RECORD_BYTES = 80
 
 
 def read_parquet(data: bytes, name: str, decimal: str | None) -> Table:
@@ -35,46 +42,54 @@ def read_parquet(data: bytes, name: str, decimal: str | None) -> Table:
 
 def read_statistical(path: Path, kind: str, name: str, *, encoding: str | None, decimal: str | None) -> Table:
     """`kind` is the end of the name of pyreadstat's reader: sas7bdat, xport, dta or sav."""
-    try:
-        import pyreadstat
-    except ImportError:
-        raise InputError(
-            f"{name} is a SAS, Stata or SPSS file, which needs an extra. "
-            "Run: pip install 'conformal-screening[formats]'"
-        ) from None
+    from importlib.util import find_spec
 
-    read = getattr(pyreadstat, f"read_{kind}")
-    try:
-        _, about = read(str(path), metadataonly=True, encoding=encoding)
-        _check_size(name, about.number_rows or 0, about.number_columns)
-        frame, about = read(str(path), encoding=encoding)
-    except InputError:
-        raise
-    except (
-        pyreadstat.ReadstatError,
-        pyreadstat.PyreadstatError,
-        ValueError,
-        OverflowError,
-        OSError,
-    ) as error:
-        if isinstance(error, UnicodeError) or any(
-            word in str(error) for word in ("encoding", "character set")
-        ):
+    if find_spec("pyreadstat") is None:
+        raise InputError(
+            f"{name} is {_STATISTICAL}, which needs an extra. Run: pip install 'conformal-screening[formats]'"
+        )
+    if not path.is_file():
+        raise InputError(f"{name} is a pipe, and SAS, Stata and SPSS data are read from files only. Save it.")
+    if kind == "xport" and path.stat().st_size % _XPORT_RECORD_BYTES:
+        # The format keeps no count of its rows, so the reader would give those that are left.
+        raise damaged(name, _STATISTICAL, "it is cut short")
+
+    columns, rows = [], 0
+    for line in _run_readstat(path, kind, name, encoding):
+        if "rows" in line:
+            _check_size(name, line["rows"], line["columns"])
+        elif "cells" in line:
+            cells, rows = line["cells"], len(line["cells"])
+            columns.append(
+                (line["name"], CodedColumn(cells, dict(line["labels"])) if line["labels"] else Column(cells))
+            )
+        elif any(word in line["error"] for word in ("encoding", "character set", "codec")):
             raise InputError(
                 f"{name}: its text is not in the encoding that it was read with. "
                 "Pass the true one with --encoding, such as cp1252."
-            ) from None
-        raise damaged(name, "a SAS, Stata or SPSS file", error) from None
-    labels = about.variable_value_labels
-    columns = [
-        (key, CodedColumn(cells.tolist(), labels[key]) if key in labels else as_column(cells))
-        for key, cells in frame.items()
-    ]
-    return Table(Origin(name), columns, len(frame), decimal)
+            )
+        else:
+            raise damaged(name, _STATISTICAL, line["error"])
+    return Table(Origin(name), columns, rows, decimal)
 
 
-def damaged(name: str, kind: str, error: BaseException) -> InputError:
-    reason = printable(str(error).strip().rstrip(".")[:200]) or type(error).__name__
+def _run_readstat(path: Path, kind: str, name: str, encoding: str | None) -> Iterator[dict[str, Any]]:
+    import subprocess
+
+    program = Path(__file__).with_name("readstat.py")
+    command = [sys.executable, "-P", str(program), kind, str(path), encoding or "", str(MAX_GRID_CELLS)]
+    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
+    if done.returncode:
+        raise damaged(
+            name,
+            _STATISTICAL,
+            done.stderr.decode(errors="replace").strip().rpartition("\n")[2] or "it crashed the reader",
+        )
+    return map(json.loads, done.stdout.splitlines())
+
+
+def damaged(name: str, kind: str, cause: BaseException | str) -> InputError:
+    reason = printable(str(cause).strip().rstrip(".")[:200]) or type(cause).__name__
     return InputError(f"{name} cannot be read as {kind} ({reason}). Export it again, or save it as CSV.")
 
 

@@ -14,6 +14,7 @@ from screening.tables.cells import parse_number, quote, trim
 
 POINT, COMMA = ".", ","
 _NAMES = {POINT: "point", COMMA: "comma"}
+_OTHER = {POINT: COMMA, COMMA: POINT}
 _EITHER = "?"
 _TO_ASCII = str.maketrans("０１２３４５６７８９．，＋－−\u00a0\u202f\u2009’", "0123456789.,+--   '")
 
@@ -29,7 +30,7 @@ def _grammar(mark: str, separator: str) -> re.Pattern[str]:
     return re.compile(rf"[+-]?(?:{plain}|{grouped})", re.ASCII)
 
 
-_GRAMMARS = {POINT: _grammar(POINT, COMMA), COMMA: _grammar(COMMA, POINT)}
+_GRAMMARS = {mark: _grammar(mark, separator) for mark, separator in _OTHER.items()}
 
 
 class AmbiguousNumberError(Exception):
@@ -77,6 +78,8 @@ class Notation:
             thousands_are_likely = large and unanimous
         else:
             mark = COMMA if COMMA in _tidy(doubts[0][1]) else POINT
+            if self._groups_thousands(mark):
+                return _OTHER[mark]
             if not self._is_usual(mark):
                 raise AmbiguousNumberError(*doubts[0])
             thousands_are_likely = False
@@ -99,9 +102,19 @@ class Notation:
             return self._proven == {POINT}
         return COMMA not in self._proven or (self._delimiter == "," and POINT in self._proven)
 
+    def _groups_thousands(self, mark: str) -> bool:
+        """Whether other columns use `mark` between thousands, as in 1,234.5, and never for decimals."""
+        return self._proven == {_OTHER[mark]} and any(mark in text for text, _ in self._witnesses)
+
+    @cached_property
+    def _witnesses(self) -> list[tuple[str, str]]:
+        """The sampled cells that prove a decimal mark, each with that mark."""
+        proofs = ((cell, _proof(cell)) for sample in self._samples() for cell in sample)
+        return [(_tidy(str(cell)), proof) for cell, proof in proofs if proof in _OTHER]
+
     @cached_property
     def _proven(self) -> set[str]:
-        return {_proof(cell) for sample in self._samples() for cell in sample} & {POINT, COMMA}
+        return {mark for _, mark in self._witnesses}
 
 
 def read_number(cell: object, mark: str) -> float | None:

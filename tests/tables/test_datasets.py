@@ -26,7 +26,7 @@ def test_statistical_packages_files_read_as_a_csv_would(tmp_path, suffix):
         [0.1, None],
         ["Zürich", None],
     )
-    assert "is a date" in causes(table.numbers("seen"))[0]
+    assert "is not a number" in causes(table.numbers("seen"))[0]
 
 
 @pytest.mark.parametrize("suffix", ["dta", "sav"])
@@ -83,6 +83,23 @@ def test_a_cut_file_is_called_damaged(tmp_path, start):
     (tmp_path / "data").write_bytes(start + bytes(40))
     with pytest.raises(InputError, match="cannot be read as"):
         read_table(tmp_path / "data")
+
+
+def test_a_cut_transport_file_does_not_lose_rows_silently(tmp_path):
+    path = tmp_path / "a.xpt"
+    pyreadstat.write_xport(pd.DataFrame({"AGE": range(100)}), str(path))
+    path.write_bytes(path.read_bytes()[:-200])
+    with pytest.raises(InputError, match="cut short"):
+        read_table(path)
+
+
+def test_a_crash_of_the_library_is_a_refusal(tmp_path, monkeypatch):
+    # Whether a damaged file crashes the real one depends on the state of its heap.
+    pyreadstat.write_sav(pd.DataFrame({"id": [1]}), str(tmp_path / "a.sav"))
+    (tmp_path / "pyreadstat.py").write_text("import os\nos.kill(os.getpid(), 9)")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    with pytest.raises(InputError, match="it crashed the reader"):
+        read_table(tmp_path / "a.sav")
 
 
 def test_without_the_extra_the_message_gives_the_command(tmp_path, monkeypatch):

@@ -55,6 +55,8 @@ def test_a_thousandfold_doubt_is_put_to_the_user(read_text, text):
         (column(["1.234"], ";"), {"decimal": ","}, 1234),
         (column(["1.234"], ";"), {"decimal": "."}, 1.234),
         (column(["1.234"]), {}, 1.234),
+        (column(["1,234"], other="6,255.7"), {}, 1234),
+        (column(["1.234"], ";", other="6.255,7"), {}, 1234),
         (column(["1,234"], ";", other="0,5"), {}, 1.234),
         (column(["1.234"], ";", other="0.5"), {}, 1.234),
     ],

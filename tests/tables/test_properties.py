@@ -101,8 +101,8 @@ SAVERS = {
 
 
 @pytest.mark.parametrize("kind", SAVERS)
-@settings(max_examples=20)
-@given(rows=ROWS)
+@settings(max_examples=3)  # Few and long, since each read of a statistical file starts a process.
+@given(rows=st.lists(st.tuples(ID, NUMBER, LABEL), min_size=20, max_size=30))
 def test_a_frame_and_the_files_saved_from_it_read_equal(folder, kind, rows):
     frame = pd.DataFrame(rows, columns=["id", "x", "site"]).astype({"x": float})
     SAVERS[kind](frame.fillna({"site": ""}), folder / kind)
