@@ -36,8 +36,9 @@ def _named(name: str) -> Learner:
 
             return Bart()
         case "super-learner" | "auto":
+            from screening.learn.learners.boosting import Boosting
             from screening.learn.learners.stack import Stack
 
             members = {member: _named(member) for member in ("linear", "ridge", "forest")}
-            return Stack(members, sees_source=name == "auto")
+            return Stack(members | {"boosting": Boosting()}, sees_source=name == "auto")
     raise InputError(f"--learner {quote(name)}: there is no such learner. Give one of {', '.join(NAMES)}.")

@@ -79,6 +79,8 @@ class CrossFit(NamedTuple):
 class Learner(ABC):
     sees_source = False
     """Whether it wants the data source among its features. Otherwise the sources are pooled."""
+    rows_min = 0
+    """A stack leaves it out where fewer rows train."""
 
     @abstractmethod
     def fit(self, sample: Sample) -> Fitted: ...

@@ -4,7 +4,7 @@ The folds that cross-fit the members also judge them, so no member is fitted mor
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import nnls
@@ -27,29 +27,55 @@ class Stack(Learner):
     members: Mapping[str, Learner]
     sees_source: bool = False
 
-    def fit(self, sample: Sample) -> Fitted:
-        return self.cross_fit(sample).average
-
     def cross_fit(self, sample: Sample) -> CrossFit:
-        apart = self.sees_source and bool(sample.weights[sample.external].any())
-        shares = {"": sample.weights > 0}
-        if apart:
-            shares[" on the trial alone"] = shares[""] & ~sample.external
-        rows_fitted = len(self.members) * sum(rows.sum() for rows in shares.values())
-        fits: dict[str, CrossFit] = {}
-        for suffix, rows in shares.items():
-            for name, member in self.members.items():
-                fits[name + suffix] = member.cross_fit(sample.part(len(fits), rows.sum() / rows_fitted, rows))
-        predictions = np.column_stack([each.out_of_fold for each in fits.values()])
-
-        weights = _weights(predictions, sample, ~sample.external if apart else np.ones_like(sample.external))
+        entries = self._entries(sample)
+        fits = [member.cross_fit(part) for member, part in entries.values()]
+        predictions = np.column_stack([each.out_of_fold for each in fits])
+        weights = self._trial_weights(predictions, sample)
         out_of_fold = predictions @ weights
-        if apart:
-            out_of_fold[sample.external] = predictions[sample.external] @ _weights(
-                predictions, sample, sample.external
-            )
-        return CrossFit(
-            out_of_fold, Blend([each.average for each in fits.values()], weights.tolist(), tuple(fits))
+        if self._keeps_apart(sample):
+            external = sample.external
+            out_of_fold[external] = predictions[external] @ _weights(predictions, sample, external)
+        return CrossFit(out_of_fold, Blend([each.average for each in fits], weights.tolist()))
+
+    def fit(self, sample: Sample) -> Fitted:
+        """Weigh the members by cross-validation, and then fit those that count to all their rows."""
+        entries = self._entries(sample)
+        predictions = np.column_stack(
+            [member.cross_fit(part).out_of_fold for member, part in entries.values()]
+        )
+        weights = dict(zip(entries, self._trial_weights(predictions, sample).tolist(), strict=True))
+        used = {name: weight for name, weight in weights.items() if weight}
+        fitted = [
+            member.fit(replace(part, advance=lambda _: None))
+            for name, (member, part) in entries.items()
+            if name in used
+        ]
+        return Blend(fitted, list(used.values()), tuple(used))
+
+    def _keeps_apart(self, sample: Sample) -> bool:
+        return self.sees_source and bool(sample.weights[sample.external].any())
+
+    def _entries(self, sample: Sample) -> dict[str, tuple[Learner, Sample]]:
+        """Each member with the rows that it trains on."""
+        choices = {"": sample.weights > 0}
+        if self._keeps_apart(sample):
+            choices[" on the trial alone"] = choices[""] & ~sample.external
+        entries = {
+            name + suffix: (member, rows)
+            for suffix, rows in choices.items()
+            for name, member in self.members.items()
+            if rows.sum() >= member.rows_min
+        }
+        work = sum(rows.sum() for _, rows in entries.values())
+        return {
+            name: (member, sample.part(number, rows.sum() / work, rows))
+            for number, (name, (member, rows)) in enumerate(entries.items())
+        }
+
+    def _trial_weights(self, predictions: Floats, sample: Sample) -> Floats:
+        return _weights(
+            predictions, sample, ~sample.external if self._keeps_apart(sample) else sample.weights > 0
         )
 
 
