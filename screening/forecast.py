@@ -5,7 +5,7 @@ into one of the n + 1 gaps between the rows, and the gaps' shares of the populat
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,24 +15,29 @@ from screening.model.schema import Floats
 from screening.model.weights import Weights
 from screening.rules.addis import Addis
 from screening.rules.base import Rule, State
-from screening.rules.batch import ADJUSTMENTS
 from screening.rules.fixed import FixedLevel
 
-_REPEATS = 100
-_DRAWS_MAX = 2000
-_UNEVEN_GAPS_MAX = 5000
+REPEATS = 200
+UNRELIABLE_CHANCE = 0.25
+"""A rule that enrolls nobody more often than this cannot be relied on."""
+
+_SLOW_START_CHANCE = 0.1
+_DRAWS_MAX = 1000
+_UNEVEN_GAPS_MAX = 2000
 _FEW_CANDIDATES = 20
 _STARVED_CHANCE = 1e-3
 _MEND = "Run `screening plan` on the model to see what would: a larger --fdr, or strata."
 
 
-class Population(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Population:
     """Kinds of candidate, one for each gap. A kind's p-value is `floor + U·width`."""
 
     margins: Floats
     shares: Floats
     floors: Floats
     widths: Floats
+    _drawn: dict[int, Floats] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -58,20 +63,24 @@ class Population(NamedTuple):
         within = np.divide(level - self.floors, self.widths, out=certain, where=self.widths > 0)
         return float(self.shares @ within.clip(0, 1))
 
-    def kinds(self, repeats: int, count: int, rng: np.random.Generator) -> np.ndarray:
-        """`count` candidates from each of `repeats` populations that could have given these rows."""
-        size = len(self.shares)
+    def kinds(self, count: int) -> np.ndarray:
+        """`count` candidates from each of the populations, one to a row, that could have given these rows."""
+        size, rng = len(self.shares), np.random.default_rng(0)
         if size > _UNEVEN_GAPS_MAX:
             # Among so many gaps, their unevenness averages out.
-            return np.asarray(rng.choice(size, (repeats, count), p=self.shares))
-        shares = self.shares * rng.standard_exponential((repeats, size))
+            return np.asarray(rng.choice(size, (REPEATS, count), p=self.shares))
+        shares = self.shares * rng.standard_exponential((REPEATS, size))
         counts = rng.multinomial(count, shares / shares.sum(axis=1, keepdims=True))
-        ordered = np.repeat(np.tile(np.arange(size), repeats), counts.ravel()).reshape(repeats, count)
+        ordered = np.repeat(np.tile(np.arange(size), REPEATS), counts.ravel()).reshape(REPEATS, count)
         return rng.permuted(ordered, axis=1)
 
-    def p_values(self, repeats: int, count: int, rng: np.random.Generator) -> Floats:
-        kinds = self.kinds(repeats, count, rng)
-        return np.asarray(self.floors[kinds] + rng.random(kinds.shape) * self.widths[kinds])
+    def p_values(self, count: int) -> Floats:
+        """Their p-values. Every rule and target is tried on the same ones, so comparisons are paired."""
+        if count not in self._drawn:
+            kinds = self.kinds(count)
+            u = np.random.default_rng(1).random(kinds.shape)
+            self._drawn[count] = self.floors[kinds] + u * self.widths[kinds]
+        return self._drawn[count]
 
 
 def _gaps(rows: Scored) -> tuple[Scored, Floats]:
@@ -97,17 +106,21 @@ def _gaps(rows: Scored) -> tuple[Scored, Floats]:
 def batch_nobody(population: Population, method: str, rate: float, candidates: int) -> float:
     """The chance that a batch method selects none of a cohort."""
     drawn = min(candidates, _DRAWS_MAX)
-    p_values = population.p_values(_REPEATS, drawn, np.random.default_rng(0))
-    if method == "bh" or drawn == candidates:
+    p_values = population.p_values(drawn)
+    if method == "bh":
         # BH's chance of selecting anyone barely moves once a cohort is large.
-        return float(np.mean([ADJUSTMENTS[method](cohort).min() > rate for cohort in p_values]))
-    return (1 - population.chance(rate / candidates if method == "bonferroni" else rate)) ** candidates
+        levels = rate * np.arange(1, drawn + 1) / drawn
+        return float(np.mean((np.sort(p_values) > levels).all(axis=1)))
+    level = rate / candidates if method == "bonferroni" else rate
+    if drawn == candidates:
+        return float(np.mean(p_values.min(axis=1) > level))
+    return (1 - population.chance(level)) ** candidates
 
 
 def stream_nobody(population: Population, rule: Rule, arrivals: int) -> float:
     """The chance that a rule enrolls none of its first `arrivals`."""
     drawn = min(arrivals, _DRAWS_MAX)
-    p_values = population.p_values(_REPEATS, drawn, np.random.default_rng(0))
+    p_values = population.p_values(drawn)
     # Until someone is enrolled, the level depends only on how many arrivals have advanced the clock.
     low, high = (rule.lam, rule.tau) if isinstance(rule, Addis) else (-1.0, 1.0)
     ticks = (low < p_values) & (p_values <= high)
@@ -129,18 +142,19 @@ def stream_nobody(population: Population, rule: Rule, arrivals: int) -> float:
 def batch_warning(
     model: Model, method: str, rate: float, candidates: int, *, deterministic: bool = False
 ) -> str | None:
-    """Why `method`, run at the working `rate`, will probably select nobody. None if it probably will."""
+    """Why `method`, run at the working `rate`, cannot be relied on to select anyone, or None."""
     if candidates < 1:
         return None
     population = Population.of(model, deterministic=deterministic)
     nobody = batch_nobody(population, method, rate, candidates)
     # A handful of candidates may hold no beneficiary, and that is no fault of the model or the method.
     few = candidates < _FEW_CANDIDATES
-    if nobody <= 0.5 or (few and batch_nobody(population, method, rate, _FEW_CANDIDATES) <= 0.5):
+    usual = batch_nobody(population, method, rate, _FEW_CANDIDATES) if few else nobody
+    if min(nobody, usual) <= UNRELIABLE_CHANCE:
         return None
     return (
-        f"With this model, --method {method} probably enrolls nobody: so it went in {nobody:.0%} of "
-        f"simulated cohorts of {candidates:,}. {_MEND}"
+        f"With this model, --method {method} {'probably' if nobody > 0.5 else 'often'} enrolls nobody, as in "
+        f"{nobody:.0%} of simulated cohorts of {candidates:,}. Whether it enrolls anyone is luck. {_MEND}"
     )
 
 
@@ -165,15 +179,16 @@ def stream_warning(
             f"This stream can never enroll anyone: {coarse}, and --deterministic allows no smaller one. "
             "Leave out --deterministic, or use --rule frozen-bh."
         )
-    nobody = stream_nobody(population, rule, max(arrivals, _FEW_CANDIDATES))
-    forecast = (
-        f"{nobody:.0%} of simulated streams of {max(arrivals, _FEW_CANDIDATES):,} arrivals enrolled nobody"
-    )
-    start = f" It can start only through a small tie-breaker U: {coarse}." if first < resolution else ""
+    arrivals = max(arrivals, _FEW_CANDIDATES)
+    nobody = stream_nobody(population, rule, arrivals)
+    streams = f"of simulated streams of {arrivals:,} arrivals"
+    start = f" It starts through a small tie-breaker U: {coarse}." if first < resolution else ""
     if nobody > 0.5:
-        return f"This stream will probably enroll nobody: {forecast}.{start} {_MEND}"
-    if nobody > 0.1:
-        return f"This stream may never start: {forecast}.{start} `screening plan` compares the rules."
+        return f"This stream will probably enroll nobody, as in {nobody:.0%} {streams}.{start} {_MEND}"
+    if nobody > _SLOW_START_CHANCE:
+        return f"This stream may enroll nobody, as in {nobody:.0%} {streams}.{start} {_MEND}"
+    if start:
+        return f"This stream should enroll, as in {1 - nobody:.0%} {streams}.{start} That is expected."
     return None
 
 

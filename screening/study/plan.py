@@ -2,14 +2,14 @@
 
 import textwrap
 from bisect import bisect_left
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from typing import Literal
 
 import numpy as np
 
-from screening.forecast import Population, batch_nobody, stream_nobody
+from screening.forecast import UNRELIABLE_CHANCE, Population, batch_nobody, stream_nobody
 from screening.model.frozen import Frozen
 from screening.model.model import Model, as_model
 from screening.model.strata import Strata, aligned, fit_strata
@@ -26,18 +26,17 @@ REFERENCE_ROWS = 200
 
 REUSE = (
     "This forecast reads the calibration outcomes, so choosing by it is not an analysis fixed beforehand. "
-    "CAVEAT"
+    "In simulation, following the advice did not raise the FDR over all trials; picking the rule with the "
+    "best forecast, or raising --fdr until someone is enrolled, did. See docs/planning.md."
 )
 
 _ARRIVALS_MAX = 10_000
-_REPEATS = 200
 _REPEATS_MIN = 20
 _STEPS_PER_RULE = 50_000
 _TARGETS = tuple(hundredths / 100 for hundredths in range(1, 100))
 _LINE_WIDTH = 100
 
 # Where the advice changes. These are judgements, and no guarantee rests on them.
-_NOBODY_MAX = 0.25
 _ALMOST_NOBODY = 0.05
 _STRICT_KEEPS = 0.8
 _STRATA_GAIN = 3.0
@@ -166,42 +165,44 @@ class Forecaster:
         return min(self.horizon or HORIZON_DEFAULT, _ARRIVALS_MAX)
 
     def forecast(self, rule: str, guarantee: str) -> Forecast:
-        rate, rng = self._rate(guarantee), np.random.default_rng(0)
-        if rule in ADJUSTMENTS:
-            cohorts = self._joint.p_values(_REPEATS, self.arrivals, rng)
-            shares = [np.mean(ADJUSTMENTS[rule](cohort) <= rate) for cohort in cohorts]
-        elif rule == "frozen-bh":
-            shares = []
-            for p_values in self._joint.p_values(_REPEATS, REFERENCE_ROWS + self.arrivals, rng):
-                cutoff = frozen_bh(p_values[:REFERENCE_ROWS], rate).cutoff
-                shares.append(np.mean(p_values[REFERENCE_ROWS:] <= cutoff))
-        else:
-            online = wealth_rule(rule, rate, self.preset, self.horizon)
-            repeats = min(max(self.steps // self.arrivals, _REPEATS_MIN), _REPEATS)
-            streams = self._population(online.conditional).p_values(repeats, self.arrivals, rng)
-            shares = [np.mean(run(online, stream)[1]) for stream in streams.tolist()]
-        return _summarise(rule, guarantee, np.array(shares))
+        return _summarise(rule, guarantee, self._shares(rule, self._rate(guarantee, self.fdr)))
 
     def forecast_strata(self, strata: Strata) -> Forecast:
         enrolled = strata.p_values(self._joint.margins) <= strata.level
-        kinds = self._joint.kinds(_REPEATS, self.arrivals, np.random.default_rng(0))
-        return _summarise("strata", None, enrolled[kinds].mean(axis=1))
+        return _summarise("strata", None, enrolled[self._joint.kinds(self.arrivals)].mean(axis=1))
 
     def smallest_fdr(self, rule: str, guarantee: str) -> float | None:
         index = bisect_left(_TARGETS, True, key=lambda fdr: self._nobody(rule, guarantee, fdr) < 0.5)
         return _TARGETS[index] if index < len(_TARGETS) else None
+
+    def _shares(self, rule: str, rate: float) -> np.ndarray:
+        """The share enrolled in each simulated run."""
+        if rule in ADJUSTMENTS:
+            cohorts = self._joint.p_values(self.arrivals)
+            shares = [np.mean(ADJUSTMENTS[rule](cohort) <= rate) for cohort in cohorts]
+        elif rule == "frozen-bh":
+            shares = []
+            for p_values in self._joint.p_values(REFERENCE_ROWS + self.arrivals):
+                cutoff = frozen_bh(p_values[:REFERENCE_ROWS], rate).cutoff
+                shares.append(np.mean(p_values[REFERENCE_ROWS:] <= cutoff))
+        else:
+            online = wealth_rule(rule, rate, self.preset, self.horizon)
+            repeats = max(self.steps // self.arrivals, _REPEATS_MIN)
+            streams = self._population(online.conditional).p_values(self.arrivals)[:repeats]
+            shares = [np.mean(run(online, stream)[1]) for stream in streams.tolist()]
+        return np.array(shares)
 
     def _nobody(self, rule: str, guarantee: str, fdr: float) -> float:
         rate = self._rate(guarantee, fdr)
         if rule in ADJUSTMENTS:
             return batch_nobody(self._joint, rule, rate, self.arrivals)
         if rule == "frozen-bh":
-            return replace(self, fdr=fdr).forecast(rule, guarantee).nobody
+            return float(np.mean(self._shares(rule, rate) == 0))
         online = wealth_rule(rule, rate, self.preset, self.horizon)
         return stream_nobody(self._population(online.conditional), online, self.arrivals)
 
-    def _rate(self, guarantee: str, fdr: float | None = None) -> float:
-        return working_rate(fdr or self.fdr, guarantee, self.model.design.kappa)
+    def _rate(self, guarantee: str, fdr: float) -> float:
+        return working_rate(fdr, guarantee, self.model.design.kappa)
 
     def _population(self, conditional: bool) -> Population:
         return self._conditional if conditional else self._joint
@@ -234,12 +235,12 @@ def choose(paper: Forecast, strict: Forecast, strata: Forecast) -> Choice:
     It never picks among the FDR rules or moves the target: each look at the calibration rows that is
     used to enroll more adds to the FDR.
     """
-    workable = paper.nobody <= _NOBODY_MAX
+    workable = paper.nobody <= UNRELIABLE_CHANCE
     if strata.share > 0 and (not workable or strata.share >= _STRATA_GAIN * paper.share):
         return "strata"
     if not workable:
         return "nothing"
-    cheap = strict.nobody <= _NOBODY_MAX and strict.share >= _STRICT_KEEPS * paper.share
+    cheap = strict.nobody <= UNRELIABLE_CHANCE and strict.share >= _STRICT_KEEPS * paper.share
     return "strict" if cheap else "paper"
 
 
@@ -262,10 +263,12 @@ def _advice(
             f"For a stream, use --rule frozen-bh with a reference cohort: it {_outlook(frozen)}. "
             f"Without a reference cohort, --rule lord {_outlook(lord)}.",
         ]
-    if max(forecast.share for forecast in forecasts.values()) < _ALMOST_NOBODY:
+    if paper.share < _ALMOST_NOBODY:
         verdict = "will enroll almost nobody"
     else:
-        verdict = "will enroll few" if paper.nobody <= _NOBODY_MAX else "cannot be relied on to enroll anyone"
+        verdict = (
+            "will enroll few" if paper.nobody <= UNRELIABLE_CHANCE else "cannot be relied on to enroll anyone"
+        )
     finding = f"FDR rules at {fdr:g} {verdict}: BH {_outlook(paper)}."
     if choice == "strata":
         return [

@@ -147,7 +147,7 @@ def two_directions(
                 axes.scatter(positions[members], evidence[members], **style, **dots(len(inputs)))
             axes.axhline(0, color=INK, linewidth=0.8)
             dimension.annotate(axes.xaxis)
-        panels[0].set_ylabel("log₁₀ (p for control / p for treatment)")
+        panels[0].set_ylabel("Evidence for treatment\nlog₁₀ (p control / p treatment)")
         figure.legend(
             *panels[0].get_legend_handles_labels(), loc="outside upper left", ncols=3, markerscale=1.5
         )
