@@ -2,6 +2,7 @@
 
 import io
 
+import click
 import pandas as pd
 from click.testing import CliRunner
 
@@ -17,3 +18,13 @@ def run(*arguments, input=None, status=0):
 
 def table(result):
     return pd.read_csv(io.StringIO(result.stdout), dtype={"id": str}, keep_default_na=False)
+
+
+def every_command(group=main, prefix=""):
+    """Each command and group under its full name."""
+    found = {}
+    for name in group.list_commands(None):
+        found[prefix + name] = command = group.get_command(None, name)
+        if isinstance(command, click.Group):
+            found |= every_command(command, f"{name} ")
+    return found
