@@ -35,7 +35,6 @@ class Predictor:
         inputs = np.asarray(inputs, dtype=np.float64)
         if len(inputs) == 1:
             return self._predict(inputs)
-        self.trees.expect(len(inputs))
         values = np.empty(len(inputs))
         step = max(1, _CHUNK_CELLS // max(len(self.encoder), len(self.terms), 1))
         for start in range(0, len(inputs), step):

@@ -5,17 +5,18 @@ are the k-th pair of nodes after the roots, so the arrays cannot describe a cycl
 goes to the first child when its feature is at most the split's threshold.
 
 Leaf values lie on a grid so coarse that float64 adds them without rounding. Their sum is therefore the same
-bits in any order: in NumPy or ONNX Runtime, on any number of threads and on any processor.
+bits in any order: by a walk or by look-up, alone or in a batch, and on any processor.
 """
 
+import itertools
 import math
-import threading
-from collections.abc import Callable
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from screening.model.leaves import LeafTables
 from screening.model.schema import Floats
 
 LEAF = -1
@@ -24,9 +25,9 @@ _VALUE_MAX = 1e100
 _GRID_BITS = 50
 _WALK_CELLS = 2**14
 """Rows times trees in one NumPy step: few enough for its arrays to stay in the processor's cache."""
-_STEPS_BEFORE_RUNTIME = 40_000_000
-"""NumPy walks this many nodes in about the time that ONNX Runtime needs to start."""
-_RUNTIME_ROWS_MIN = 8
+_ROWS_BEFORE_TABLES = 4000
+"""A walk of this many rows takes about as long as building the look-up tables."""
+_TABLE_ROWS_MIN = 32
 
 
 class Trees:
@@ -42,14 +43,14 @@ class Trees:
         self.values = values
         splits = features != LEAF
         self._count = len(features) - 2 * int(splits.sum())
-        self._depth = _depth(splits, self._count)
+        self._level_ends = _level_ends(splits, self._count)
+        self._depth = len(self._level_ends) - 1
         # A leaf leads to itself, so that every tree can be walked for the same number of steps.
         self._first_child = np.where(splits, self._count + 2 * (splits.cumsum() - 1), np.arange(len(splits)))
         self._thresholds = np.where(splits, values, np.inf)
         self._features = np.where(splits, features, 0).astype(np.intp)
         self._roots = np.arange(self._count)
-        self._steps_asked = 0
-        self._runtime: Callable[[Floats], Floats] | None = None
+        self._rows_asked = 0
 
     @classmethod
     def on_grid(cls, features: NDArray[np.int32], values: Floats) -> Self:
@@ -72,22 +73,14 @@ class Trees:
     def __len__(self) -> int:
         return self._count
 
-    def __reduce__(self) -> tuple[type[Self], tuple[NDArray[np.int32], Floats]]:
-        """A copy for another process leaves the runtime behind."""
-        return type(self), (self.features, self.values)
-
-    def expect(self, rows: int) -> None:
-        """Take note of coming work, and start ONNX Runtime once it has added up to enough."""
-        if self._runtime is None and rows >= _RUNTIME_ROWS_MIN:
-            self._steps_asked += rows * self._count * self._depth
-            if self._steps_asked > _STEPS_BEFORE_RUNTIME:
-                self._start_runtime()
-
     def total(self, features: Floats) -> Floats:
         if len(features) == 1:
             return self._walk_one(features[0])
-        if self._runtime is not None and len(features) >= _RUNTIME_ROWS_MIN:
-            return self._runtime(features)
+        if len(features) >= _TABLE_ROWS_MIN:
+            # Threads may race to count or to build. That can waste work, but every way gives the same bits.
+            self._rows_asked += len(features)
+            if self._rows_asked > _ROWS_BEFORE_TABLES and self._tables is not None:
+                return self._tables.total(features)
         totals = np.empty(len(features))
         step = max(1, _WALK_CELLS // self._count)
         for start in range(0, len(features), step):
@@ -98,7 +91,8 @@ class Trees:
         nodes = self._roots
         for _ in range(self._depth):
             nodes = self._first_child[nodes] + (row[self._features[nodes]] > self._thresholds[nodes])
-        return np.add.reduce(self.values[nodes], keepdims=True)  # type: ignore[no-any-return]
+        total: Floats = np.add.reduce(self.values[nodes], keepdims=True)
+        return total
 
     def _walk(self, features: Floats) -> Floats:
         cells = features.ravel()
@@ -107,26 +101,28 @@ class Trees:
         for _ in range(self._depth):
             second = cells.take(self._features.take(nodes) + row_starts) > self._thresholds.take(nodes)
             nodes = self._first_child.take(nodes) + second
-        return self.values.take(nodes).sum(axis=1)
+        totals: Floats = self.values.take(nodes).sum(axis=1)
+        return totals
 
-    def _start_runtime(self) -> None:
-        from screening.model.runtime import compile_trees
+    @cached_property
+    def _tables(self) -> LeafTables | None:
+        levels = [np.arange(start, end) for start, end in itertools.pairwise([0, *self._level_ends])]
+        tables = LeafTables(self._features, self.values, self._first_child, levels)
+        if not tables.pays():
+            return None
+        tables.build()
+        return tables
 
-        with _STARTING:
-            if self._runtime is None:
-                self._runtime = compile_trees(self.features, self.values, self._first_child, self._count)
 
-
-_STARTING = threading.Lock()
-
-
-def _depth(splits: NDArray[np.bool_], trees: int) -> int:
-    start, end, depth = 0, max(trees, 0), 0
-    while end < len(splits):
-        start, end, depth = end, end + 2 * int(splits[start:end].sum()), depth + 1
-        if start == end or depth > DEPTH_MAX:
+def _level_ends(splits: NDArray[np.bool_], trees: int) -> list[int]:
+    start, ends = 0, [max(trees, 0)]
+    while (end := ends[-1]) < len(splits):
+        children = 2 * int(splits[start:end].sum())
+        if not children or len(ends) > DEPTH_MAX:
             raise ValueError(f"the predictor's trees are malformed, or deeper than {DEPTH_MAX} levels")
-    return depth
+        start = end
+        ends.append(end + children)
+    return ends
 
 
 def _round_leaves(features: NDArray[np.int32], values: Floats, bits: int) -> Floats:

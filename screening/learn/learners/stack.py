@@ -86,7 +86,8 @@ def _weights(predictions: Floats, sample: Sample, judges: Mask) -> Floats:
     squares on the errors, with one row that asks for a sum of 1, finds a multiple of the best blend.
     """
     errors = (predictions - sample.outcomes[:, None])[judges] * np.sqrt(sample.weights[judges])[:, None]
-    errors /= np.linalg.norm(errors, axis=0).min() or 1.0
+    sizes = np.linalg.norm(errors, axis=0)
+    errors /= max(sizes.min(), 1e-6 * sizes.max()) or 1.0
     system = np.vstack([errors, np.ones(errors.shape[1])])
     weights: Floats = nnls(system, np.append(np.zeros(len(errors)), 1.0), maxiter=1000)[0]
     weights[weights < _WEIGHT_MIN * weights.sum()] = 0
