@@ -26,7 +26,7 @@ _DRAWS_MAX = 1000
 _UNEVEN_GAPS_MAX = 2000
 _FEW_CANDIDATES = 20
 _STARVED_CHANCE = 1e-3
-_MEND = "Run `screening plan` on the model to see what would: a larger --fdr, or strata."
+_MEND = "Run `screening plan` on the model to compare the rules, strata included."
 
 
 @dataclass(frozen=True, eq=False)

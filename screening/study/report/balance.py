@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from screening.learn.overlap import standardised_difference as standardised_difference
+from screening.learn.overlap import standardised_difference
 from screening.model.model import Model
 from screening.study.report import trial_figures
 from screening.study.report.trial_figures import Contrast
