@@ -3,11 +3,13 @@
 import asyncio
 from typing import NamedTuple
 
-from screening import forecast
 from screening.errors import ScreeningError, StoreError, StreamStoppedError
 from screening.service.refusals import log_outage, outage_code
-from screening.service.streams import Served, Streams
+from screening.service.streams import Streams
 from screening.status import JOBS, JobRun, job_key
+
+STARVING = "The stream is starving: its level is too low to enroll in practice."
+"""The message of the starving job when it finds so."""
 
 
 class StreamHealth(NamedTuple):
@@ -15,7 +17,6 @@ class StreamHealth(NamedTuple):
     """Open, paused or closed, or else the code of what keeps the stream from being read."""
     records: int = 0
     alarms: int = 0
-    starving: bool = False
     jobs: tuple[JobRun, ...] = ()
 
 
@@ -43,32 +44,13 @@ class Lookout:
         runs = (self._streams.store.get(job_key(name, job)) for job in JOBS)
         jobs = tuple(JobRun.model_validate_json(run) for run in runs if run)
         try:
-            served = self._streams.get(name)
-            position = served.refresh()
+            position = self._streams.get(name).refresh()
         except ScreeningError as error:
             return StreamHealth(status_after(error), jobs=jobs)
-        return StreamHealth(
-            position.status, position.receipt.seq, position.alarms, bool(starving(served)), jobs
-        )
+        return StreamHealth(position.status, position.receipt.seq, position.alarms, jobs)
 
 
 def status_after(error: ScreeningError) -> str:
     """The status of a stream that cannot be read. One such stream must not hide the others."""
     log_outage(error)
     return "unavailable" if isinstance(error, StreamStoppedError) else outage_code(error)
-
-
-def starving(served: Served) -> str | None:
-    """Why the stream is unlikely to enroll anyone again, if it is."""
-    stream = served.stream
-    with stream.journal.lock:
-        position = stream.journal.position
-        if position.status == "closed":
-            return None
-        return forecast.starving(
-            stream.model,
-            stream.settings.rule,
-            position.state,
-            deterministic=stream.settings.deterministic,
-            weights=stream.scorer.weights,
-        )

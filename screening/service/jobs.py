@@ -3,11 +3,15 @@
 import logging
 import time
 
+from screening import forecast
+from screening.monitor.monitor import Monitor
 from screening.replay import Replayer
 from screening.service.config import Config
-from screening.service.health import starving
+from screening.service.drift import check_drift
+from screening.service.health import STARVING
 from screening.service.streams import Served
 from screening.status import JobRun, job_key
+from screening.tables.cells import printable
 
 REPLAY_AFRESH_SECONDS = 24 * 3600
 _log = logging.getLogger("screening")
@@ -19,6 +23,7 @@ class Jobs:
     def __init__(self, config: Config) -> None:
         self._config = config
         self._replayers: dict[str, tuple[Replayer, float]] = {}
+        self._monitors: dict[str, Monitor] = {}
 
     def verify(self, served: Served) -> str:
         """Replay the new records. Once a day replay them all, since an old one could have been changed."""
@@ -43,7 +48,22 @@ class Jobs:
         return f"Exported up to record {receipt.seq:,}, in {backups.folder}."
 
     def drift(self, served: Served) -> str:
-        return ""
+        stream = served.stream
+        if stream.name not in self._monitors:
+            self._monitors[stream.name] = Monitor(stream.model, stream.scorer.weights)
+        monitor = self._monitors[stream.name]
+        for drift in check_drift(stream, monitor, served.witness.turn):
+            _log.warning('Alarm on stream "%s": %s', stream.name, printable(drift.message))
+        return f"Arrivals checked: {monitor.arrivals:,}. Alarms: {len(monitor.found):,}."
 
     def starving(self, served: Served) -> str:
-        return starving(served) or "The stream is not starving."
+        stream, journal = served.stream, served.stream.journal
+        with journal.lock:
+            warning = journal.position.status != "closed" and forecast.starving(
+                stream.model,
+                stream.settings.rule,
+                journal.position.state,
+                deterministic=stream.settings.deterministic,
+                weights=stream.scorer.weights,
+            )
+        return STARVING if warning else "The stream is not starving."

@@ -9,7 +9,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
-from screening.service.health import StreamHealth
+from screening.service.health import STARVING, StreamHealth
 
 STATUSES = ("open", "paused", "closed", "lost_tail", "damaged", "unavailable")
 _COMMIT_BUCKETS_SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 2.5)
@@ -60,7 +60,7 @@ class _Gauges(Collector):
             if health.records:
                 records.add_metric([name], health.records)
                 alarms.add_metric([name], health.alarms)
-                starving.add_metric([name], health.starving)
+                starving.add_metric([name], any(run.message == STARVING for run in health.jobs))
             for run in health.jobs:
                 failed.add_metric([name, run.job], not run.ok)
                 ran.add_metric([name, run.job], datetime.fromisoformat(run.time).timestamp())

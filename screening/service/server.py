@@ -95,7 +95,7 @@ def _start_jobs(config: Config) -> None:
 
 @contextmanager
 def _jobs_process(config: Config) -> Iterator[None]:
-    """Replay and drift keep a processor busy, so they get an interpreter of their own, which is kept alive."""
+    """Replay and drift keep a processor busy, so they get a process of their own, which is kept alive."""
     stop_signal, stop = multiprocessing.Pipe(duplex=False)
 
     def keep_alive() -> None:
