@@ -34,7 +34,7 @@ class Jobs:
             replayer, started = Replayer.of_stream(store, name), time.monotonic()
         replayer.catch_up(store)
         self._replayers[name] = replayer, started
-        return f"Every record replays, up to {replayer.position.receipt}."
+        return f"Every record replays, up to record {replayer.position.receipt.seq:,}."
 
     def backup(self, served: Served) -> str:
         stream, backups = served.stream, served.backups

@@ -26,10 +26,10 @@ def bearer(token):
 class Service:
     """The command, run in `folder` with `flags`. Its output is in `log`."""
 
-    def __init__(self, folder, store_url, *flags):
+    def __init__(self, folder, store_url, *flags, python=sys.executable):
         self.folder, self.store_url, self.port = Path(folder), store_url, free_port()
         self.url, self.log = f"http://{HOST}:{self.port}", self.folder / f"serve-{self.port}.log"
-        self._command = [sys.executable, "-m", "screening", "serve", "--port", str(self.port), *flags]
+        self._command = [python, "-m", "screening", "serve", "--port", str(self.port), *flags]
         self.process = None
 
     def start(self):
