@@ -1,10 +1,11 @@
 """LORD++ (Ramdas, Yang, Wainwright and Jordan 2017)."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from screening.rules.base import Rule, State, require
 from screening.rules.gamma import Gamma
+from screening.rules.geometric import Geometric
 
 
 @dataclass(frozen=True)
@@ -13,8 +14,10 @@ class Lord(Rule):
 
     The first enrollment earns b_1 = q − w0, and each later one b_j = q.
 
+    Two optional fields go beyond the paper, and keep FDR ≤ q for independent p-values. `gamma0` spends w0
+    in place of γ. `reward` is earned by every enrollment, the first too: see `largest_reward`.
+
     >>> from screening.rules.base import run
-    >>> from screening.rules.geometric import Geometric
     >>> run(Lord(0.25, 0.125, Geometric((1.0,), (0.5,))), [0.01, 0.5, 0.04])
     ([0.0625, 0.09375, 0.046875], [True, False, True])
     """
@@ -23,22 +26,47 @@ class Lord(Rule):
     w0: float
     gamma: Gamma
     name: Literal["lord"] = "lord"
+    gamma0: Geometric | None = None
+    reward: float | None = None
 
     def __post_init__(self) -> None:
         require(0 < self.w0 <= self.fdr < 1, "0 < w0 ≤ fdr < 1")
+        largest = largest_reward(self.fdr, self.gamma, opening_gamma(self.gamma, self.gamma0))
+        require(
+            self.reward is None or 0 < self.reward <= largest, "0 < reward ≤ fdr·(1 − max(γ0(1), γ(1)/2))"
+        )
 
     def start(self) -> State:
-        return State(balance=self.gamma.open(self.w0))
+        return State(balance=opening_gamma(self.gamma, self.gamma0).open(self.w0))
 
     def level(self, state: State) -> float:
         return self.gamma.due(state.balance)
 
     def advance(self, state: State, p_value: float, enroll: bool) -> State:
-        decided, enrolled, balance = state
-        balance = self.gamma.tick(balance)
+        decided, enrolled, _ = state
+        balance: Any = self.gamma.tick(state.balance)
         if enroll:
-            balance = self.gamma.deposit(balance, self.fdr if enrolled else self.fdr - self.w0)
+            earned = self.reward or (self.fdr if enrolled else self.fdr - self.w0)
+            balance = self.gamma.deposit(balance, earned)
         return State(decided + 1, enrolled + enroll, balance)
 
     def wealth(self, state: State) -> float:
         return self.gamma.unspent(state.balance)
+
+
+def opening_gamma(gamma: Gamma, gamma0: Geometric | None) -> Gamma:
+    """The sequence that spends w0. It shares γ's ratios, so that one balance holds both."""
+    if gamma0 is None:
+        return gamma
+    require(isinstance(gamma, Geometric) and gamma.ratios == gamma0.ratios, "the same ratios in γ0 and γ")
+    return gamma0
+
+
+def largest_reward(fdr: float, gamma: Gamma, gamma0: Gamma) -> float:
+    """The most that every enrollment may earn, the first included.
+
+    The paper's leave-one-out step gives FDR ≤ E Σ level(t)/R(t), where R(t) counts the enrollments had p(t)
+    been 0. That is R if t was enrolled, and at least R + 1 if not. So it suffices that all the levels, plus
+    the mean level of the enrolled, sum to at most q·(R + 1). That mean is at most R·q·max(γ0(1), γ(1)/2).
+    """
+    return fdr * (1 - max(gamma0.at(1), gamma.at(1) / 2))
