@@ -10,6 +10,7 @@ import click
 
 from screening.cli import options
 from screening.cli.reading import reading_options
+from screening.errors import InputError
 
 LEARNERS = ("auto", "linear", "ridge", "forest", "super-learner", "bart", "bma")
 
@@ -107,7 +108,10 @@ def fit_options(command: Callable[..., Any]) -> Callable[..., Any]:
         flags |= {"external_rename": dict(flags["external_rename"]), "external_recode": recodes}
         settings = Options(**{name: flags.pop(name) for name in Options.__dataclass_fields__})
         sheets = sheets if len(sheets) > 1 else (sheets or (None,)) * len(paths)
-        external = [read(path, sheet=sheet) for path, sheet in zip(paths, sheets, strict=True)]
+        try:
+            external = [read(path, sheet=sheet) for path, sheet in zip(paths, sheets, strict=True)]
+        except InputError as error:
+            raise InputError(str(error).replace("--sheet", "--external-sheet")) from None
         return command(*args, settings=settings, external=external, read=read, **flags)
 
     decorated = reading_options(with_settings)
@@ -141,6 +145,11 @@ def fit(
     from screening.tables import check_writable
 
     check_writable(out, force)
+    if out.exists() and any(
+        path.exists() and path.samefile(out)
+        for path in (trial, *click.get_current_context().params["external"])
+    ):
+        raise InputError(f"{out} is one of the tables to fit on. Give --out another name.")
     model = fit_details(read(trial), settings, external=external, progress=sys.stderr.isatty()).model
     model.save(out, force=force)
     if as_json:

@@ -1,6 +1,7 @@
 """One column of a table, read for the rows in use. The first problem among them stops the fit."""
 
 import re
+import shlex
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Protocol
@@ -42,8 +43,8 @@ class Labels:
     def __init__(self, table: Cells, column: str, rows: Positions) -> None:
         everyone, problems = table.labels(column)
         refuse(table, among(problems, rows), "Correct it.")
-        labels = [everyone[row] for row in rows.tolist()]
-        counts = Counter(label for label in labels if label is not None)
+        labels = everyone if len(rows) == len(everyone) else [everyone[row] for row in rows.tolist()]
+        counts = {label: count for label, count in Counter(labels).items() if label is not None}
         spellings: dict[str, str] = {}
         for label in sorted(counts, key=lambda label: (-counts[label], label)):
             spellings.setdefault(label_key(label), label)
@@ -112,7 +113,11 @@ def read_covariate(table: Cells, column: str, rows: Positions, categorical: bool
     gaps = labels.codes < 0
     _refuse_empty(table, column, rows, gaps)
     if not categorical and not _looks_categorical(labels):
-        refuse(table, problems, f"Correct it, or pass --categorical {column} if the values are categories.")
+        refuse(
+            table,
+            problems,
+            f"Correct it, or pass --categorical {shlex.quote(column)} if they are categories.",
+        )
     if len(labels.names) > _CATEGORIES_MAX:
         raise InputError(
             f"{table.place(int(rows[0]), column)}: the column has {len(labels.names):,} categories, and the "

@@ -11,7 +11,7 @@ import numpy as np
 
 from screening.learn.basis import polynomial_basis
 from screening.learn.columns import Mask, Positions
-from screening.learn.learners.base import CrossFit, Fitted, Learner, Sample
+from screening.learn.learners.base import Fitted, Learner, Sample
 from screening.learn.learners.ridge import Ridge
 from screening.learn.logistic import expit, fit_logistic, refit_logistic
 from screening.learn.split import FOLDS, assign_folds
@@ -59,8 +59,7 @@ class DoublyRobust:
         return np.column_stack([features, np.zeros((len(features), self.sources))])
 
     def held_out(self, features: Floats, treated: Mask, outcomes: Floats, allocation: Floats) -> Floats:
-        """The pseudo-outcomes of trial rows that trained nothing."""
-        features = self.with_sources(features)
+        """The pseudo-outcomes of trial rows that trained nothing, from their features `with_sources`."""
         means = self.control.predict(features), self.treated.predict(features)
         return pseudo_outcomes(outcomes, treated, allocation, *means, self.bounds)
 
@@ -78,7 +77,10 @@ def pseudo_outcomes(
     In this form an outcome equal to m gives exactly 0, so rounding cannot lift a tie over the threshold.
     """
     middle = (treated_means + allocation * (control_means - treated_means)).clip(*bounds)
-    return np.where(treated, (outcomes - middle) / allocation, (middle - outcomes) / (1 - allocation))
+    values: Floats = np.where(
+        treated, (outcomes - middle) / allocation, (middle - outcomes) / (1 - allocation)
+    )
+    return values
 
 
 def learn(
@@ -113,13 +115,11 @@ def learn(
         advance,
     )
     step = 1 / (2 + rows.trains_effect.any())
-    arms: list[CrossFit] = [
-        learner.cross_fit(sample.part(arm, step, rows.trains_outcomes & (rows.treated == arm)))
-        for arm in (0, 1)
-    ]
+    control = learner.cross_fit(sample.part(0, step, rows.trains_outcomes & ~rows.treated))
+    treated = learner.cross_fit(sample.part(1, step, rows.trains_outcomes & rows.treated))
     bounds = _bounds(rows.outcomes[rows.sources == 0])
     pseudo = pseudo_outcomes(
-        rows.outcomes, rows.treated, allocation, *(arm.out_of_fold for arm in arms), bounds
+        rows.outcomes, rows.treated, allocation, control.out_of_fold, treated.out_of_fold, bounds
     )
     effect = None
     if rows.trains_effect.any():
@@ -128,8 +128,9 @@ def learn(
         weights = np.where(usable, 4 * allocation * (1 - allocation), 0.0)
         sample = replace(sample, outcomes=np.where(usable, pseudo, 0.0), weights=weights / weights.max())
         effect = learner.fit(sample.part(2, step))
-    control, treated = (arm.average for arm in arms)
-    return DoublyRobust(control, treated, effect, pseudo, clipped_shares, len(markers), bounds)
+    return DoublyRobust(
+        control.average, treated.average, effect, pseudo, clipped_shares, len(markers), bounds
+    )
 
 
 def _bounds(outcomes: Floats) -> tuple[float, float]:

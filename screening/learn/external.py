@@ -96,7 +96,7 @@ def read_externals(tables: list[Table], trial: Trial, options: Options) -> list[
 def _check_options(tables: list[Translated], options: Options) -> None:
     """An option that applies to nothing is most likely a slip, whose mismatch would stay unmended."""
     for option in "external_rename", "external_recode", "external_ignore", "external_arm", "trim":
-        value = getattr(options, option)
+        value = names(options.external_ignore) if option == "external_ignore" else getattr(options, option)
         given = value is not None if option == "external_arm" else bool(value)
         if given and not tables:
             raise InputError(f"--{option.replace('_', '-')} needs --external. Add it, or leave this out.")
@@ -156,12 +156,12 @@ def _require(table: Translated, columns: list[str], options: Options) -> None:
 
 
 def _check_arms(name: str, arms: Labels, trial: Trial, options: Options) -> None:
-    """A third therapy beside both arms is dropped. Beside one arm or none, it is more likely another coding."""
+    """A third therapy beside both arms is dropped. Otherwise it is more likely another coding."""
     compared = [trial.coding.treated, trial.coding.control]
     if not set(compared) <= set(arms.keys) and not set(arms.keys) <= set(trial.arm_keys):
         raise InputError(
             f"{name}, column {quote(options.treatment)}: the arms are {listed(arms.names)}, and the trial's "
-            f"are {listed(compared)}. Translate each with {_recode_flag(options.treatment)}, where NA as "
+            f"are {listed(compared)}. Translate each with {recode_flag(options.treatment)}, where NA as "
             "the new value drops the rows."
         )
 
@@ -169,7 +169,7 @@ def _check_arms(name: str, arms: Labels, trial: Trial, options: Options) -> None
 def _check_events(table: Translated, column: str, trial: Trial) -> None:
     own_name = table.own_name(column)
     place = f"{table.table.name}, column {quote(own_name)}"
-    mend = f"Translate each value to the trial's with {_recode_flag(column)}."
+    mend = f"Translate each value to the trial's with {recode_flag(column)}."
     meaning = f"{quote(trial.coding.event)} means the event in the trial"
     events = Labels(table, column, np.arange(len(table)))
     if not set(events.keys) <= {*trial.event_keys, *(("0", "1") if trial.event_keys == ["1"] else ())}:
@@ -214,10 +214,10 @@ def _read_covariate(table: Translated, covariate: Covariate, rows: Positions) ->
 def translate_or_ignore(column: str) -> str:
     """How to mend a covariate that is coded differently."""
     return (
-        f"Correct the file, translate each value with {_recode_flag(column)}, "
+        f"Correct the file, translate each value with {recode_flag(column)}, "
         f"or do without it there with --external-ignore {shlex.quote(column)}."
     )
 
 
-def _recode_flag(column: str) -> str:
+def recode_flag(column: str) -> str:
     return f"--external-recode {shlex.quote(column)} OLD NEW"

@@ -6,22 +6,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from screening.errors import InputError, warn
-from screening.learn import checks, doubly_robust
-from screening.learn.columns import Mask, Positions
-from screening.learn.external import External, read_externals
-from screening.learn.features import learn_encoder
+from screening.errors import warn
+from screening.learn import checks
+from screening.learn.columns import Positions
+from screening.learn.external import read_externals
 from screening.learn.learners import choose_learner
 from screening.learn.learners.base import Blend, Fitted
 from screening.learn.options import Label, Names, Options
-from screening.learn.overlap import compare
-from screening.learn.parts import Factor, Parts, freeze
+from screening.learn.overlap import Compared, compare
 from screening.learn.record import average_effect, design_of, settings_of
 from screening.learn.split import Split, split_trial, training_categories_first
 from screening.learn.threads import one_thread
+from screening.learn.training import Trained, frozen_effect, given_effect, train
 from screening.learn.trial import Trial, read_trial
 from screening.model.calibration import Score
-from screening.model.encoder import Encoder, Feature
 from screening.model.model import Model, TrialRows
 from screening.model.predictor import Predictor
 from screening.model.schema import Floats
@@ -29,9 +27,6 @@ from screening.model.summary import FitSummary
 from screening.tables import TableSource, read_table
 
 _QUANTILES = np.linspace(0, 1, 121)
-_ROWS_CHECKED, _ROWS_CHECKED_ALONE = 500, 3
-FREEZING_TOLERANCE = 1e-9
-"""How far a frozen effect may lie from the fitted one, as a share of the effects' scale."""
 
 
 class Details(NamedTuple):
@@ -41,7 +36,7 @@ class Details(NamedTuple):
     calibration_rows: Positions
     """The positions in the trial's table of the rows that calibrate, in the model's order."""
     original: Fitted | None
-    """The effect model before it was frozen. For `forest`, its `estimator` is the scikit-learn forest."""
+    """The effect model before it was frozen. For `forest`, its `estimator` is a scikit-learn forest."""
     features: Callable[[Floats], Floats]
     """From inputs to what `original` predicts from."""
 
@@ -110,124 +105,84 @@ def fit_details(
     rows = read_trial(read_table(trial, name="the trial"), options, notices)
     split = split_trial(rows, options, rng)
     rows = training_categories_first(rows, split)
-    calibrates, trains = split.calibration, ~split.calibration
     if check_allocation:
         checks.check_allocation(rows, options, notices)
-    notices += checks.trial_notices(rows, options, calibrates)
-
-    sources = _name_sources(external)
-    tables = [read_table(source, name=label) for label, source in sources.items()]
-    compared = [
-        compare(each, rows, trains, options, label, notices)
-        for label, each in zip(sources, read_externals(tables, rows, options), strict=True)
-    ]
+    notices += checks.trial_notices(rows, options, split.calibration)
+    compared = _read_and_compare(external, rows, split, options, notices)
     for notice in notices:
         warn(notice)
 
-    encoder, training = _training_rows(rows, split, [each.external for each in compared], options)
-    inputs, is_treated = rows.inputs[calibrates], rows.outcomes.treated[calibrates]
-    allocation = rows.allocation[calibrates]
-    # Training rows may inform a calibration row's pseudo-RMST. The other way round would be a leak.
-    outcomes = rows.outcomes.benefits(options)[calibrates]
     with one_thread(), _progress_bar(progress) as advance:
-        learned = doubly_robust.learn(training, learner, rng, advance)
-        pseudo_outcomes = learned.held_out(encoder.encode(inputs), is_treated, outcomes, allocation)
-        predictor = _freeze(learned, encoder, rows, trains, options)
+        trained = train(rows, split, [each.external for each in compared], options, learner, rng, advance)
+        effect = trained.learned.effect
+        if effect is None:
+            predictor = given_effect(rows.schema.index(str(options.effect_column)), len(rows.schema.names))
+        else:
+            predictor = frozen_effect(effect, trained, rows.inputs[~split.calibration])
+        kept = _calibrate(rows, split, options, trained, predictor)
 
-    effects = predictor.predict(inputs)
-    _check_same_bits(predictor, inputs, effects)
-    ranked = rows.inputs[trains if options.effect_column is None else calibrates]
-    margins = predictor.predict(ranked) - _thresholds(ranked, rows, options)
-    stack = learned.effect if isinstance(learned.effect, Blend) else Blend([], [])
+    everyone = np.append(trained.learned.pseudo_outcomes[: len(kept.training_inputs)], kept.pseudo_outcomes)
     summary = FitSummary(
         settings=settings_of(options, rows, learner_name),
         trial=rows.summary(),
-        external=tuple(map(lambda each, share: each.summary(share), compared, learned.clipped_shares)),
+        external=tuple(map(Compared.summary, compared, trained.learned.clipped_shares)),
         training_rows=int(split.effect.sum()),
-        nuisance_rows=int((trains & ~split.effect).sum()),
-        calibration_rows=len(inputs),
-        non_responders=int((pseudo_outcomes <= _thresholds(inputs, rows, options)).sum()),
-        average_effect=average_effect(np.append(learned.pseudo_outcomes[: trains.sum()], pseudo_outcomes)),
-        stack=dict(zip(stack.names, stack.weights, strict=False)),
+        nuisance_rows=int((split.nuisance & ~split.effect).sum()),
+        calibration_rows=len(kept.inputs),
+        non_responders=int((kept.pseudo_outcomes <= _thresholds(kept.inputs, rows, options)).sum()),
+        average_effect=average_effect(everyone),
+        stack=dict(zip(effect.names, effect.weights, strict=True)) if isinstance(effect, Blend) else {},
         warnings=tuple(notices),
     )
-    quantiles = np.quantile(margins, _QUANTILES)
-    kept = TrialRows(
-        rows.inputs[trains], quantiles, inputs, effects, pseudo_outcomes, 1.0 * is_treated, allocation
-    )
     model = Model(rows.schema, design_of(options, rows), summary, predictor, kept)
-    return Details(
-        model,
-        rows.outcomes.rows[calibrates],
-        learned.effect,
-        lambda candidates: learned.with_sources(encoder.encode(candidates)),
-    )
+    return Details(model, rows.outcomes.rows[split.calibration], effect, trained.features)
 
 
-def _name_sources(external: TableSource | Sequence[TableSource] | None) -> dict[str, TableSource]:
+def _read_and_compare(
+    external: TableSource | Sequence[TableSource] | None,
+    trial: Trial,
+    split: Split,
+    options: Options,
+    notices: list[str],
+) -> list[Compared]:
     if external is None:
-        return {}
-    sources = [external] if isinstance(external, str) or not isinstance(external, Sequence) else external
-    if len(sources) == 1:
-        return {"the external table": sources[0]}
-    return {f"external table {number}": source for number, source in enumerate(sources, 1)}
+        sources: Sequence[TableSource] = []
+    else:
+        sources = [external] if isinstance(external, str) or not isinstance(external, Sequence) else external
+    # Notices are kept in the model, so they must not name a file.
+    labels = [f"external table {number + 1}" for number in range(len(sources))]
+    labels = ["the external table"] if len(labels) == 1 else labels
+    tables = [read_table(source, name=label) for source, label in zip(sources, labels, strict=True)]
+    return [
+        compare(each, trial, ~split.calibration, options, label, notices)
+        for each, label in zip(read_externals(tables, trial, options), labels, strict=True)
+    ]
 
 
-def _training_rows(
-    trial: Trial, split: Split, externals: list[External], options: Options
-) -> tuple[Encoder, doubly_robust.Rows]:
-    """Everything that is learned comes from what this returns, and it holds nothing of a calibration row."""
-    trains = ~split.calibration
-    inputs = np.concatenate([trial.inputs[trains], *(each.inputs for each in externals)])
-    sizes = [int(trains.sum()), *(len(each.inputs) for each in externals)]
-    covariates = dict(enumerate(trial.schema.covariates[: len(options.features)]))
-    encoder = learn_encoder(covariates, trial.inputs[trains], gaps=inputs)
-
-    def for_everyone(of_trial: Floats | Mask, of_external: float) -> Any:
-        return np.concatenate([of_trial[trains], np.full(sum(sizes[1:]), of_external)])
-
-    return encoder, doubly_robust.Rows(
-        features=encoder.encode(inputs),
-        treated=np.concatenate(
-            [trial.outcomes.treated[trains], *(each.outcomes.treated for each in externals)]
-        ),
-        outcomes=np.concatenate(
-            [
-                trial.outcomes.benefits(options, trains),
-                *(each.outcomes.benefits(options) for each in externals),
-            ]
-        ),
-        sources=np.repeat(np.arange(len(sizes)), sizes),
-        allocation=for_everyone(trial.allocation, np.nan),
-        trains_outcomes=for_everyone(split.nuisance, True),
-        trains_effect=for_everyone(split.effect, options.effect_column is None),
+def _calibrate(
+    trial: Trial, split: Split, options: Options, trained: Trained, predictor: Predictor
+) -> TrialRows:
+    """The trial's rows as the model keeps them, with effects from the frozen predictor itself."""
+    held_out = split.calibration
+    inputs, treated, allocation = (
+        trial.inputs[held_out],
+        trial.outcomes.treated[held_out],
+        trial.allocation[held_out],
     )
-
-
-def _freeze(
-    learned: doubly_robust.DoublyRobust, encoder: Encoder, trial: Trial, trains: Mask, options: Options
-) -> Predictor:
-    columns = len(trial.schema.names)
-    if learned.effect is None:
-        given = Feature(trial.schema.index(str(options.effect_column)))
-        return freeze(Parts({(Factor(0),): 1.0}), Encoder.of([given]), columns)
-    predictor = freeze(learned.effect.parts(), encoder, columns)
-    inputs = trial.inputs[trains][:_ROWS_CHECKED]
-    original = learned.effect.predict(learned.with_sources(encoder.encode(inputs)))
-    difference = np.abs(predictor.predict(inputs) - original).max()
-    if not difference <= FREEZING_TOLERANCE * max(np.abs(original).max(), np.nanstd(learned.pseudo_outcomes)):
-        raise InputError(
-            f"The frozen model differs from the fitted one by up to {difference:.3g}. Choose another learner, "
-            "or bring this one's effects as a column, with --effect-column."
-        )
-    return predictor
-
-
-def _check_same_bits(predictor: Predictor, inputs: Floats, effects: Floats) -> None:
-    """Ties with calibration rows, and replay, need a row's effect to be the same alone as in a batch."""
-    for row, effect in zip(inputs[:_ROWS_CHECKED_ALONE], effects, strict=False):
-        if predictor.predict(row[None, :])[0] != effect:
-            raise RuntimeError("The frozen predictor rounds differently for one row than for many.")
+    # Training rows may inform a calibration row's pseudo-RMST. The other way round would be a leak.
+    outcomes = trial.outcomes.benefits(options)[held_out]
+    ranked = trial.inputs[~held_out] if options.effect_column is None else inputs
+    return TrialRows(
+        training_inputs=trial.inputs[~held_out],
+        margin_quantiles=np.quantile(
+            predictor.predict(ranked) - _thresholds(ranked, trial, options), _QUANTILES
+        ),
+        inputs=inputs,
+        effects=predictor.predict(inputs),
+        pseudo_outcomes=trained.learned.held_out(trained.features(inputs), treated, outcomes, allocation),
+        treated=treated.astype(np.float64),
+        allocation=allocation,
+    )
 
 
 def _thresholds(inputs: Floats, trial: Trial, options: Options) -> Floats | float:

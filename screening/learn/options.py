@@ -1,5 +1,6 @@
 """The options of a fit, checked before any table is read."""
 
+import csv
 import math
 import numbers
 from collections.abc import Mapping, Sequence
@@ -15,6 +16,15 @@ Label = str | float | bool
 Names = str | Sequence[str]
 
 _SEED_LIMIT = 2**63
+_SINGLE_COLUMNS = (
+    "treatment",
+    "outcome",
+    "event",
+    "id",
+    "threshold_column",
+    "effect_column",
+    "subgroup_column",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +60,7 @@ class Options:
     seed: int = 0
 
     def __post_init__(self) -> None:
+        self._check_types()
         for option in "allocation", "threshold":
             if getattr(self, option) is not None and getattr(self, f"{option}_column") is not None:
                 raise InputError(f"--{option} and --{option}-column exclude each other. Give one.")
@@ -119,6 +130,22 @@ class Options:
         training, calibration, nuisance = (round(part / sum(parts), 12) for part in parts)
         return training, calibration, nuisance
 
+    def _check_types(self) -> None:
+        """What the command line cannot get wrong, and a caller in Python can."""
+        for option in *_SINGLE_COLUMNS, "allocation_column":
+            name = getattr(self, option)
+            if not isinstance(name, str) and (name is not None or option in ("treatment", "outcome")):
+                raise InputError(f"{option}: give the name of one column, as text.")
+        renames, recodes = self.external_rename or {}, self.external_recode or {}
+        if not isinstance(renames, Mapping) or not all(
+            isinstance(name, str) for name in [*renames, *renames.values()]
+        ):
+            raise InputError('external_rename: give a dict such as {"their_name": "trial_name"}.')
+        if not isinstance(recodes, Mapping) or not all(
+            isinstance(each, Mapping) for each in recodes.values()
+        ):
+            raise InputError('external_recode: give a dict such as {"sex": {"M": "male", "F": "female"}}.')
+
     def _check_survival(self) -> None:
         if (self.event is None) != (self.rmst_horizon is None):
             raise InputError("A censored outcome needs both --event and --rmst-horizon. Give the other too.")
@@ -139,8 +166,7 @@ class Options:
             twice = next(name for name in self.features if features.count(fold(name)) > 1)
             raise InputError(f"--covariates names {quote(twice)} twice. Name it once.")
         roles: dict[str, str] = {}
-        single = "treatment", "outcome", "event", "id", "threshold_column", "effect_column", "subgroup_column"
-        for option in single:
+        for option in _SINGLE_COLUMNS:
             name, flag = getattr(self, option), "--" + option.replace("_", "-")
             if name is None:
                 continue
@@ -164,10 +190,12 @@ class Options:
 def names(value: Names | None) -> tuple[str, ...]:
     """Column names, from a list or from one text with commas.
 
-    >>> names("age, sex,"), names(["a, b"])
-    (('age', 'sex'), ('a, b',))
+    >>> names('age, "weight, kg",'), names(["weight, kg"])
+    (('age', 'weight, kg'), ('weight, kg',))
     """
-    parts = value.split(",") if isinstance(value, str) else () if value is None else value
+    parts = () if value is None else value
+    if isinstance(parts, str):
+        parts = [part for line in csv.reader(parts.splitlines(), skipinitialspace=True) for part in line]
     return tuple(name for part in parts if (name := trim(str(part))))
 
 

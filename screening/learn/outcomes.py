@@ -77,8 +77,8 @@ class Outcomes:
         if options.rmst_horizon > longest:
             other = "use fewer --censoring-strata" if longest < overall else "check the unit of time"
             raise InputError(
-                f"{place}, column {quote(options.outcome)}: {beyond_follow_up(options.rmst_horizon, longest)} "
-                f"Lower --rmst-horizon, or {other}."
+                f"{place}, column {quote(options.outcome)}: "
+                f"{beyond_follow_up(options.rmst_horizon, longest)} Lower --rmst-horizon, or {other}."
             )
 
 
@@ -140,7 +140,8 @@ def choose_event(events: Labels, column: str, value: Label | None, place: str) -
         if not set(events.keys) <= {"0", "1"}:
             hint = " In R's survival data it is 2." if events.keys == ["1", "2"] else ""
             raise InputError(
-                f"{place}: it holds {listed(events.names)}. Say which means the event, with --event-value.{hint}"
+                f"{place}: it holds {listed(events.names)}. "
+                f"Say which means the event, with --event-value.{hint}"
             )
     key = "1" if value is None else key_of(value, "--event-value")
     if key not in events.keys:

@@ -7,7 +7,7 @@ import numpy as np
 
 from screening.errors import InputError
 from screening.learn.columns import Mask
-from screening.learn.external import External, translate_or_ignore
+from screening.learn.external import External, recode_flag, translate_or_ignore
 from screening.learn.options import Options
 from screening.learn.trial import Trial
 from screening.model.schema import Covariate, Floats
@@ -78,7 +78,8 @@ def compare(
         outcomes = external.outcomes.take(inside, "trimmed to the range of the trial's training rows")
         external = replace(external, outcomes=outcomes, inputs=external.inputs[inside])
     external.outcomes.check_follow_up(options, external.name)
-    notices += _outcome_notices(external, trial, options, label)
+    _refuse_other_outcome(external, trial, options)
+    notices += _outcome_notices(trial.outcomes.values, external.outcomes.values, label)
 
     balance: list[Balance] = []
     for column, covariate in covariates.items():
@@ -101,7 +102,8 @@ def _outside(covariate: Covariate, ours: Floats, theirs: Floats) -> Mask:
     if covariate.categories is not None:
         return ~np.isin(theirs, ours) & ~np.isnan(theirs)
     ours = _known(ours)
-    return (theirs < ours.min(initial=np.inf)) | (theirs > ours.max(initial=-np.inf))
+    outside: Mask = (theirs < ours.min(initial=np.inf)) | (theirs > ours.max(initial=-np.inf))
+    return outside
 
 
 def _refuse_other_coding(name: str, covariate: Covariate, ours: Floats, theirs: Floats, trim: bool) -> None:
@@ -114,10 +116,13 @@ def _refuse_other_coding(name: str, covariate: Covariate, ours: Floats, theirs: 
     few = len(ours) >= _CODED_ROWS_MIN and 2 <= len(our_codes) <= _CODES_MAX
     shifted = few and len(their_codes) == len(our_codes) and bool(outside.any())
     not_binary = few and len(our_codes) == 2 and not trim and not np.isin(their_codes, our_codes).all()
+    narrower = not_binary and np.isin(our_codes, their_codes).all()
     if shifted or not_binary or outside.mean() > _OUTSIDE_SHARE_REFUSED:
         raise InputError(
             f"{name}, column {quote(covariate.name)}: it {_extent(their_codes)}, and in the trial it "
-            f"{_extent(our_codes)}. That looks like another unit or coding. {translate_or_ignore(covariate.name)}"
+            f"{_extent(our_codes)}. That looks like another unit or coding. "
+            + translate_or_ignore(covariate.name)
+            + (" If the coding is the same, drop the other rows with --trim." if narrower else "")
         )
 
 
@@ -146,19 +151,21 @@ def _refuse_trial_rows(external: External, trial: Trial) -> None:
     by_chance = (repeats + 3) / sum(size * (size - 1) / 2 for size in sizes) * sizes[0] * sizes[1]
     if copies > 2 * by_chance + 5:
         raise InputError(
-            f"{external.name}: {copies:,} of the trial's rows are here too, with the same arm, covariates and "
-            "outcome. A patient who calibrates must not train. Remove the trial's patients from this table."
+            f"{external.name}: {copies:,} of the trial's rows are here too, with the same arm, covariates "
+            "and outcome. A patient who calibrates must not train. Remove the trial's patients from it."
         )
 
 
-def _outcome_notices(external: External, trial: Trial, options: Options, label: str) -> Iterator[str]:
-    ours, theirs = trial.outcomes.values, external.outcomes.values
-    our_codes, their_codes = np.unique(ours), np.unique(theirs)
+def _refuse_other_outcome(external: External, trial: Trial, options: Options) -> None:
+    our_codes, their_codes = np.unique(trial.outcomes.values), np.unique(external.outcomes.values)
     if options.event is None and len(our_codes) == 2 and not np.isin(their_codes, our_codes).all():
         raise InputError(
-            f"{external.name}, column {quote(options.outcome)}: it {_extent(their_codes)}, and in the trial it "
-            f"{_extent(our_codes)}. Translate each value with --external-recode {options.outcome} OLD NEW."
+            f"{external.name}, column {quote(options.outcome)}: it {_extent(their_codes)}, and in the trial "
+            f"it {_extent(our_codes)}. Translate each value with {recode_flag(options.outcome)}."
         )
+
+
+def _outcome_notices(ours: Floats, theirs: Floats, label: str) -> Iterator[str]:
     if _spreads_differ(ours, theirs) or abs(standardised_difference(ours, theirs)) > 2 * _DIFFERENCE_WARNED:
         yield (
             f"In {label}, the outcome has {_moments(theirs)}, and in the trial {_moments(ours)}. "

@@ -29,7 +29,7 @@ Term = tuple[Factor, ...]
 
 
 class Tree(NamedTuple):
-    """Nodes in any order, from the root at 0. A row goes left when its feature is at most the node's value."""
+    """Nodes in any order, with the root first. A row goes left if its feature is at most the value."""
 
     features: Positions
     """`LEAF` for a leaf, whose value is what it predicts and whose children mean nothing."""

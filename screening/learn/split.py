@@ -17,7 +17,7 @@ _OWN_EFFECT_NUISANCE_ROWS_MIN = 10
 
 
 class Split(NamedTuple):
-    """A row that calibrates does nothing else. Any other trains the effect model, the outcome models or both."""
+    """A calibration row does nothing else. The rest train the effect model, the outcome models or both."""
 
     calibration: Mask
     effect: Mask
@@ -72,7 +72,7 @@ def assign_folds(groups: Positions, rng: np.random.Generator) -> Positions:
 
 
 def training_categories_first(trial: Trial, split: Split) -> Trial:
-    """Move a category that only calibration rows have to the end, where it shifts no code in the predictor."""
+    """Move a category that only calibration rows have to the end, where it shifts no predictor's code."""
     covariates, inputs = list(trial.schema.covariates), trial.inputs.copy()
     for column, covariate in enumerate(covariates):
         if covariate.categories is not None:

@@ -16,7 +16,7 @@ def pseudo_rmst(time: ArrayLike, event: ArrayLike, *, horizon: float) -> Floats:
     independent of survival. Where it is so only within strata, call this once for each stratum.
 
     >>> pseudo_rmst([1, 2, 3, 6], [1, 0, 1, 0], horizon=5).round(2)
-    array([1. , 4. , 2.5, 5.5])
+    array([1., 4., 2., 6.])
     """
     times, events = _column(time, "time"), _column(event, "event")
     if len(times) != len(events):

@@ -65,7 +65,7 @@ class Encoder:
         return len(self.table)
 
     def encode(self, inputs: Floats) -> Floats:
-        values = inputs.take(self._columns, axis=1)
+        values: Floats = inputs.take(self._columns, axis=1)
         gaps = np.isnan(values)
         if self._has_indicators:
             np.copyto(values, values == self._category, where=self._indicators)

@@ -24,9 +24,14 @@ _ROWS_AT_ONCE = 1024
 _LOOK_UP_NS, _WORD_NS, _STEP_NS = 25, 3, 6
 
 
+class _Table(NamedTuple):
+    feature: int
+    row_of_interval: NDArray[np.int16]
+    standing: NDArray[np.unsignedinteger]
+
+
 class _Block(NamedTuple):
-    tables: list[tuple[int, NDArray[np.int16], NDArray[np.unsignedinteger]]]
-    """For each feature: its number, the table's row for each of its intervals, and the table."""
+    tables: list[_Table]
     values: Floats
     """One row for each word: the value of each of its bits, and then 0 for a word with none."""
 
@@ -86,7 +91,7 @@ class LeafTables:
         below = np.packbits(np.tri(bits + 1, bits, -1, dtype=bool), axis=1, bitorder="little")
         below = below.view(f"<u{self._word_bits // 8}")
         real = np.bitwise_or.reduce(below[first[leaves] + 1] ^ below[first[leaves]])
-        tables = []
+        tables: list[_Table] = []
         for feature, thresholds in self._thresholds.items():
             splits = np.flatnonzero(inside & self._is_split & (self._features == feature))
             # A block with no split at all still needs one table to start from.
@@ -98,7 +103,7 @@ class LeafTables:
                 table[1:] &= ~np.bitwise_or.accumulate(start ^ middle)
                 table[:-1] &= ~np.bitwise_or.accumulate((middle ^ end)[::-1])[::-1]
                 rows = np.append(self._values[splits].searchsorted(thresholds), len(splits))
-                tables.append((feature, rows.astype(np.int16), table))
+                tables.append(_Table(feature, rows.astype(np.int16), table))
         return _Block(tables, values)
 
     def total(self, features: Floats) -> Floats:

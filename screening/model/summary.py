@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterator
 
 from screening.model.frozen import Frozen
+from screening.tables.cells import printable
 
 _LABEL_WIDTH = 16
 _LINE_WIDTH = 100
@@ -73,7 +74,8 @@ class Source(Frozen):
         for reason, rows in self.dropped.items():
             yield f"{rows:,} dropped: {reason}"
         if treated.missing_outcomes or control.missing_outcomes:
-            yield f"without an outcome: {treated.missing_outcomes:,} treated, {control.missing_outcomes:,} control"
+            missing = f"{treated.missing_outcomes:,} treated, {control.missing_outcomes:,} control"
+            yield f"without an outcome: {missing}"
         if treated.events is not None and control.events is not None:
             events = treated.events + control.events
             yield (
@@ -163,7 +165,7 @@ class FitSummary(Frozen):
         for label, entries in self.sections():
             for number, entry in enumerate(entries):
                 lines += textwrap.wrap(
-                    entry,
+                    printable(entry),
                     _LINE_WIDTH,
                     initial_indent=("" if number else label).ljust(_LABEL_WIDTH),
                     subsequent_indent=" " * (_LABEL_WIDTH + 2),

@@ -53,9 +53,10 @@ class Terms:
             products *= padded.take(factor, axis=0)
         products *= self._coefficients
         # Both ways add from the first term to the last. The second is the faster on many rows.
-        if len(features) < 256:
-            return np.add.accumulate(products, axis=0)[-1]
         total: Floats = products[0]
-        for product in products[1:]:
-            total += product
+        if len(features) < 256:
+            total = np.add.accumulate(products, axis=0)[-1]
+        else:
+            for product in products[1:]:
+                total += product
         return total

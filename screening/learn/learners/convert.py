@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from sklearn import cross_decomposition, dummy, ensemble, linear_model, model_selection, pipeline, svm, tree
-from sklearn.base import is_regressor
+from sklearn.base import clone, is_regressor
 
 from screening.learn.learners.forest import decision_tree
 from screening.learn.learners.transformers import (
@@ -78,7 +78,8 @@ def _wrapper_converter(estimator: Any, given: Columns) -> Converter | None:
                 regressor_converter(member, columns)
 
     if isinstance(estimator, model_selection.GridSearchCV | model_selection.RandomizedSearchCV):
-        check([estimator.estimator])
+        grid = model_selection.ParameterGrid(getattr(estimator, "param_grid", {}))
+        check(clone(estimator.estimator).set_params(**settings) for settings in grid)
         return lambda fitted, columns: convert(fitted.best_estimator_, columns)
     if isinstance(estimator, linear_model.RANSACRegressor):
         check([_or(estimator.estimator, linear_model.LinearRegression())])

@@ -1,5 +1,7 @@
 """A scikit-learn regressor as a learner."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,13 +20,15 @@ from screening.model.schema import Floats
 @dataclass(frozen=True)
 class FittedEstimator:
     estimator: Any
+    n_features: int
 
     def predict(self, features: Floats) -> Floats:
         return np.asarray(self.estimator.predict(features), dtype=np.float64).ravel()
 
     def parts(self) -> Parts:
-        columns = [Parts({(Factor(feature),): 1.0}) for feature in range(self.estimator.n_features_in_)]
-        return regressor_converter(self.estimator, Columns())(self.estimator, columns)
+        columns = [Parts({(Factor(feature),): 1.0}) for feature in range(self.n_features)]
+        with _refusing():
+            return regressor_converter(self.estimator, Columns())(self.estimator, columns)
 
 
 class Estimator(Learner):
@@ -36,14 +40,8 @@ class Estimator(Learner):
                 f"learner: {estimator!r:.60} is neither a learner's name nor a scikit-learn regressor. "
                 'Give one such as "auto" or Ridge(), or bring its effects as a column, with effect_column.'
             )
-        try:
+        with _refusing():
             regressor_converter(estimator, Columns())
-        except UnfreezableError as error:
-            raise InputError(
-                f"learner: {error} cannot be frozen, since a model file holds only polynomials and trees. "
-                "Use a linear model or a tree ensemble, or fit this one yourself and bring its effects as a "
-                "column, with effect_column."
-            ) from None
         self._estimator = estimator
 
     def fit(self, sample: Sample) -> Fitted:
@@ -64,4 +62,16 @@ class Estimator(Learner):
                 f"{str(error).strip().rstrip('.')}. Change its settings, or choose another."
             ) from error
         sample.advance(1)
-        return FittedEstimator(estimator)
+        return FittedEstimator(estimator, features.shape[1])
+
+
+@contextmanager
+def _refusing() -> Iterator[None]:
+    try:
+        yield
+    except UnfreezableError as error:
+        raise InputError(
+            f"learner: {error} cannot be frozen, since a model file holds only polynomials and trees. "
+            "Use a linear model or a tree ensemble, or fit this one yourself and bring its effects as a "
+            "column, with effect_column."
+        ) from None

@@ -35,13 +35,18 @@ class Forest(Learner):
         cells, state = features.astype(np.float32), np.random.RandomState(sample.seed)
         # Each tree takes the rows that a weighted bootstrap would draw at least once, and never none.
         chances = -np.expm1(-weights / weights.mean())
+        # A tree stops splitting below a fixed variance, which an outcome in small units would never exceed.
+        center, spread = np.median(outcomes), outcomes.std() or 1.0
+        standardised = (outcomes - center) / spread
         trees = []
         with sklearn.config_context(skip_parameter_validation=True):
             for _ in range(self.trees):
                 drawn = state.random_sample(rows) < chances
                 drawn[state.randint(rows)] = True
                 tree = ExtraTreeRegressor(max_depth=_DEPTH, min_samples_leaf=leaf_rows, random_state=state)
-                trees.append(tree.fit(cells[drawn], outcomes[drawn], check_input=False))
+                tree.fit(cells[drawn], standardised[drawn], check_input=False)
+                tree.tree_.value[:] = center + spread * tree.tree_.value
+                trees.append(tree)
                 sample.advance(1 / self.trees)
         return FittedForest(trees)
 

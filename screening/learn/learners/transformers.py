@@ -122,7 +122,9 @@ def _splines(step: Any, columns: list[Parts]) -> list[Parts]:
             taylor = np.array([spline(start, order) / math.factorial(order) for order in range(degree + 1)])
             taylor[0] = 0
             for piece, rise in zip(pieces, taylor.T, strict=True):
-                weights = Polynomial(rise)(Polynomial([shift - start, scale])).coef
+                weights = (
+                    Polynomial(rise)(Polynomial([shift - start, scale])).coef.astype(np.float64).tolist()
+                )
                 piece.append((1.0, Parts({(clipped,) * power: each for power, each in enumerate(weights)})))
         outputs += map(weighted_sum, pieces if step.include_bias else pieces[:-1])
     return outputs

@@ -1,0 +1,89 @@
+"""From the rows that train to a frozen predictor. This is the one place where they part from calibration."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from screening.errors import InputError
+from screening.learn import doubly_robust
+from screening.learn.external import External
+from screening.learn.features import learn_encoder
+from screening.learn.learners.base import Fitted, Learner
+from screening.learn.options import Options
+from screening.learn.parts import Factor, Parts, freeze
+from screening.learn.split import Split
+from screening.learn.trial import Trial
+from screening.model.encoder import Encoder, Feature
+from screening.model.predictor import Predictor
+from screening.model.schema import Floats
+
+FREEZING_TOLERANCE = 1e-9
+"""How far a frozen effect may lie from the fitted one, as a share of the effects' scale."""
+_ROWS_CHECKED, _ROWS_CHECKED_ALONE = 500, 3
+
+
+@dataclass(frozen=True)
+class Trained:
+    encoder: Encoder
+    learned: doubly_robust.DoublyRobust
+
+    def features(self, inputs: Floats) -> Floats:
+        """What the fitted models predict from, for trial rows or candidates."""
+        return self.learned.with_sources(self.encoder.encode(inputs))
+
+
+def train(
+    trial: Trial,
+    split: Split,
+    externals: list[External],
+    options: Options,
+    learner: Learner,
+    rng: np.random.Generator,
+    advance: Callable[[float], object],
+) -> Trained:
+    """Learn the encoding, the outcome models and the effect model, from no calibration row."""
+    trains = ~split.calibration
+    inputs = [trial.inputs[trains], *(each.inputs for each in externals)]
+    treated = [trial.outcomes.treated[trains], *(each.outcomes.treated for each in externals)]
+    outcomes = [
+        trial.outcomes.benefits(options, trains),
+        *(each.outcomes.benefits(options) for each in externals),
+    ]
+    sources = np.repeat(np.arange(len(inputs)), [len(each) for each in inputs])
+    external = np.ones((sources > 0).sum(), dtype=bool)
+
+    covariates = dict(enumerate(trial.schema.covariates[: len(options.features)]))
+    encoder = learn_encoder(covariates, inputs[0], gaps=np.concatenate(inputs))
+    rows = doubly_robust.Rows(
+        features=encoder.encode(np.concatenate(inputs)),
+        treated=np.concatenate(treated),
+        outcomes=np.concatenate(outcomes),
+        sources=sources,
+        allocation=np.append(trial.allocation[trains], np.full(len(external), np.nan)),
+        trains_outcomes=np.append(split.nuisance[trains], external),
+        trains_effect=np.append(split.effect[trains], external & (options.effect_column is None)),
+    )
+    return Trained(encoder, doubly_robust.learn(rows, learner, rng, advance))
+
+
+def frozen_effect(effect: Fitted, trained: Trained, inputs: Floats) -> Predictor:
+    """The effect model as a predictor, checked against the original on some of these rows."""
+    inputs = inputs[:_ROWS_CHECKED]
+    predictor = freeze(effect.parts(), trained.encoder, inputs.shape[1])
+    frozen, original = predictor.predict(inputs), effect.predict(trained.features(inputs))
+    difference = np.abs(frozen - original).max()
+    scale = max(np.abs(original).max(), np.nanstd(trained.learned.pseudo_outcomes))
+    # Ties with calibration rows, and replay, need a row's effect to be the same alone as in a batch.
+    alone = [predictor.predict(row[None, :])[0] for row in inputs[:_ROWS_CHECKED_ALONE]]
+    if not difference <= FREEZING_TOLERANCE * scale or alone != frozen[:_ROWS_CHECKED_ALONE].tolist():
+        raise InputError(
+            f"The frozen model does not repeat the fitted one: they differ by up to {difference:.3g}. "
+            "Choose another learner, or bring this one's effects as a column, with --effect-column."
+        )
+    return predictor
+
+
+def given_effect(column: int, n_covariates: int) -> Predictor:
+    """The predictor that returns one column of the inputs, to the bit."""
+    return freeze(Parts({(Factor(0),): 1.0}), Encoder.of([Feature(column)]), n_covariates)
