@@ -30,7 +30,12 @@ def _count(flag: str, metavar: str, default: int, most: int, help: str) -> Calla
 @_count("--check-every", "SECONDS", 60, _YEAR_SECONDS, "How often to verify new records and check drift.")
 @_count("--backup-every", "SECONDS", 3600, _YEAR_SECONDS, "How often to export each stream that has changed.")
 @click.option(
-    "--backup-dir", type=FILE, default="screening-backups", show_default=True, metavar="DIR", help="Where to."
+    "--backup-dir",
+    type=FILE,
+    default="screening-backups",
+    show_default=True,
+    metavar="DIR",
+    help="Where to keep the exports.",
 )
 @_count("--backups-kept", "N", 48, 10**6, "How many exports of each stream to keep.")
 def serve(
@@ -54,17 +59,16 @@ def serve(
       screening token create north --role site
       screening serve --port 8000
     """
-    import tempfile
-
     from screening.service import server
     from screening.service.config import Config
+    from screening.service.witness import run_folder
 
     if (tls_cert is None) != (tls_key is None):
         raise click.UsageError("Give both --tls-cert and --tls-key, or neither.")
-    with tempfile.TemporaryDirectory(prefix="screening-serve-", ignore_cleanup_errors=True) as run_dir:
+    with run_folder() as run_dir:
         config = Config(
             store=store,
-            run_dir=Path(run_dir),
+            run_dir=run_dir,
             backup_dir=backup_dir.absolute(),
             rate=rate,
             check_seconds=check_every,

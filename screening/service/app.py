@@ -43,6 +43,8 @@ def create_app(config: Config) -> FastAPI:
         # FastAPI's own pages load scripts from another origin.
         docs_url=None,
         redoc_url=None,
+        # A trace would carry ids and covariates to whatever collector the environment names.
+        telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
     app.state.worker = worker
     for kind in Refusal, ScreeningError, HTTPException:

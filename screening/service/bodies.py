@@ -1,6 +1,5 @@
 """What requests and answers hold. These classes are the OpenAPI description's schemas."""
 
-import asyncio
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationError
@@ -8,7 +7,7 @@ from starlette.requests import Request
 
 from screening.ledger.records import TEXT_LENGTH_MAX
 from screening.model.strata import Stratum
-from screening.service.config import BODY_BYTES_MAX, BODY_SECONDS_MAX
+from screening.service.config import BODY_BYTES_MAX
 from screening.service.refusals import Refusal
 from screening.service.tokens import Role
 from screening.status import Status
@@ -16,6 +15,7 @@ from screening.tables.cells import printable
 
 _Reason = Annotated[str, StringConstraints(strip_whitespace=True, max_length=TEXT_LENGTH_MAX)]
 _FIELD_LENGTH_MAX = 200
+_CAUSES = {"missing": "It is missing", "extra_forbidden": "This route takes no such field"}
 
 
 class _Request(BaseModel):
@@ -140,17 +140,13 @@ async def read_body(request: Request, shape: type[Body]) -> Body:
     data, more = b"", True
     if int(request.headers.get("content-length", 0)) > BODY_BYTES_MAX:
         raise _too_large()
-    try:
-        async with asyncio.timeout(BODY_SECONDS_MAX):
-            while more:
-                message = await request.receive()
-                if message["type"] != "http.request":
-                    raise TimeoutError
-                data, more = data + message.get("body", b""), message.get("more_body", False)
-                if len(data) > BODY_BYTES_MAX:
-                    raise _too_large()
-    except TimeoutError:
-        raise Refusal(408, "timeout", "The body did not arrive whole. Send the request again.") from None
+    while more:
+        message = await request.receive()
+        if message["type"] != "http.request":
+            raise Refusal(400, "bad_request", "The connection closed before the body was whole.")
+        data, more = data + message.get("body", b""), message.get("more_body", False)
+        if len(data) > BODY_BYTES_MAX:
+            raise _too_large()
     try:
         return shape.model_validate_json(data or b"{}")
     except ValidationError as error:
@@ -172,4 +168,5 @@ def _invalid(error: ValidationError) -> Refusal:
     if place[0] == "covariates" and len(place) > 1:
         message = f'covariate "{place[1]}": It is not a finite number, text, true, false or null.'
         return Refusal(422, "invalid", message, place[1])
-    return Refusal(422, "invalid", f"{place[0]}: {fault['msg']}.", place[0])
+    cause = _CAUSES.get(fault["type"], fault["msg"])
+    return Refusal(422, "invalid", f"{place[0]}: {cause}. Correct it and send the request again.", place[0])

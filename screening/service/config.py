@@ -7,7 +7,6 @@ from pydantic import Field
 from screening.model.frozen import Frozen
 
 BODY_BYTES_MAX = 256 * 1024
-BODY_SECONDS_MAX = 30.0
 BURST_SECONDS = 10
 """A token may use this many seconds of its rate at once."""
 WAITING_MAX = 4000

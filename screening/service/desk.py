@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
@@ -29,7 +30,7 @@ class Desk:
     def __init__(self, served: Served, observe_commit: Callable[[float], None]) -> None:
         self.schema = served.stream.model.schema
         self._served, self._observe_commit = served, observe_commit
-        self._waiting: list[_Arrival] = []
+        self._waiting: deque[_Arrival] = deque()
         self._draining: asyncio.Task[None] | None = None
         # A thread of its own, so that no download or slow read can keep a commit waiting for one.
         self._thread = ThreadPoolExecutor(1, "commit")
@@ -49,13 +50,13 @@ class Desk:
     async def _drain(self) -> None:
         loop = asyncio.get_running_loop()
         while self._waiting:
-            batch, self._waiting = self._waiting[:PAGE_RECORDS], self._waiting[PAGE_RECORDS:]
+            batch: list[_Arrival] = []
             try:
                 answers = await loop.run_in_executor(self._thread, self._commit, batch)
             except Exception as error:
-                if isinstance(error, StoreError):
+                if isinstance(error, StoreError) or not batch:
                     # Those behind would only wait for the same failure.
-                    batch, self._waiting = batch + self._waiting, []
+                    batch += self._take(WAITING_MAX)
                 for arrival in batch:
                     if not arrival.answer.done():
                         arrival.answer.set_exception(error)
@@ -66,9 +67,14 @@ class Desk:
         self._draining = None
 
     def _commit(self, batch: list[_Arrival]) -> list[Answer]:
-        ids, inputs, actors, _ = zip(*batch, strict=True)
-        started = time.perf_counter()
+        """Fill `batch` only once it is this worker's turn, so that all who came meanwhile are in it."""
         with self._served.witness.turn():
+            started = time.perf_counter()
+            batch += self._take(PAGE_RECORDS)
+            ids, inputs, actors, _ = zip(*batch, strict=True)
             answers = self._served.stream.submit(ids, np.array(inputs), actors)
         self._observe_commit(time.perf_counter() - started)
         return answers
+
+    def _take(self, most: int) -> list[_Arrival]:
+        return [self._waiting.popleft() for _ in range(min(most, len(self._waiting)))]

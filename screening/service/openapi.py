@@ -10,7 +10,6 @@ _REFUSALS = {
     401: "The token is missing, unknown or revoked.",
     403: "The token's role or streams do not allow this.",
     404: "There is no such stream or decision.",
-    408: "The body did not arrive in time.",
     409: "The id is taken, or the stream's status does not allow this.",
     413: "The body is too large.",
     422: "A field cannot be used. Nothing was recorded.",

@@ -5,8 +5,9 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from screening.errors import StoreError
 from screening.journal import Journal
@@ -25,7 +26,6 @@ class Witness:
 
     def __init__(self, run_dir: Path, journal: Journal) -> None:
         self._journal, self._lock = journal, threading.Lock()
-        run_dir.mkdir(mode=0o700, exist_ok=True)
         descriptor = os.open(_path(run_dir, journal.stream), os.O_RDWR | os.O_CREAT, 0o600)
         self._file = open(descriptor, "r+b", buffering=0)  # noqa: SIM115 - It lives as long as the process.
 
@@ -49,6 +49,20 @@ class Witness:
 
     def close(self) -> None:
         self._file.close()
+
+
+@contextmanager
+def run_folder() -> Iterator[Path]:
+    """A private folder for one server. The lock tells systemd-tmpfiles to leave it, however old it grows."""
+    with (
+        TemporaryDirectory(prefix="screening-serve-", ignore_cleanup_errors=True) as folder,
+        ExitStack() as stack,
+    ):
+        if sys.platform != "win32":
+            descriptor = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, descriptor)
+            stack.enter_context(_locked(descriptor))
+        yield Path(folder)
 
 
 def witnessed(run_dir: Path) -> list[str]:

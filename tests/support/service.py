@@ -1,4 +1,4 @@
-"""A real `screening serve` on loopback, and clients for it."""
+"""The service for tests: a real `screening serve` on loopback, or one worker in this process."""
 
 import os
 import signal
@@ -13,6 +13,10 @@ from screening.ledger.stores import open_store
 from screening.service.tokens import create_token
 from tests.support.servers import HOST, free_port, wait_until
 
+STREAM = "/v1/streams/stage-2"
+STRONG, WEAK = {"x1": 0.9, "x2": 0.9}, {"x1": -0.9, "x2": -0.9}
+ROLES = {"north": "site", "south": "site", "auditor": "auditor", "admin": "admin"}
+
 
 def new_token(store_url, name, role, *streams):
     with closing(open_store(store_url)) as store:
@@ -21,6 +25,51 @@ def new_token(store_url, name, role, *streams):
 
 def bearer(token):
     return {"Authorization": f"Bearer {token}"}
+
+
+class InProcess:
+    """Calls are made in the name of one of `tokens`, or with no token."""
+
+    def __init__(self, config):
+        from starlette.testclient import TestClient
+
+        from screening.service.app import create_app
+
+        self.config, self.app, self.tokens = config, create_app(config), {}
+        self.client = TestClient(self.app)
+
+    def with_tokens(self, tokens=None):
+        self.tokens = tokens or {name: new_token(self.config.store, name, ROLES[name]) for name in ROLES}
+        return self
+
+    def call(self, who, method, path, **options):
+        return self.client.request(method, path, headers=bearer(self.tokens[who]) if who else {}, **options)
+
+    def get(self, who, path):
+        return self.call(who, "GET", path)
+
+    def post(self, who, path, body=None):
+        return self.call(who, "POST", path, json=body)
+
+    def submit(self, who, id, covariates=STRONG):
+        return self.post(who, f"{STREAM}/candidates", {"id": id, "covariates": covariates})
+
+    def __enter__(self):
+        self.client.__enter__()
+        return self
+
+    def __exit__(self, *error):
+        self.client.__exit__(*error)
+
+
+def metric(response, name, **labels):
+    """The value of one series in an answer of /metrics, or None."""
+    from prometheus_client.parser import text_string_to_metric_families
+
+    samples = (
+        sample for family in text_string_to_metric_families(response.text) for sample in family.samples
+    )
+    return next((each.value for each in samples if (each.name, each.labels) == (name, labels)), None)
 
 
 class Service:

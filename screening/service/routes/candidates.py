@@ -1,10 +1,12 @@
 """Submitting a candidate, reading their decision back, and adding a note to it."""
 
-import asyncio
+from collections.abc import Callable, Coroutine
 from operator import attrgetter
 from typing import Any
 
 import orjson
+from fastapi.routing import APIRoute
+from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 from starlette.responses import Response
 
@@ -25,17 +27,15 @@ _values = attrgetter(*_SHOWN)
 _NAME = {"name": "name", "in": "path", "required": True, "schema": {"type": "string"}}
 
 
-@router.post(
-    "/candidates",
-    status_code=201,
-    response_model=bodies.Decision,
-    responses={200: {"model": bodies.Decision, "description": "The first decision again."}}
-    | refusals(404, 408, 409, 413, 422),
-    openapi_extra=takes(bodies.Candidate) | {"parameters": [_NAME]},
-)
+class _Direct(APIRoute):
+    """Calls its function with the request alone, which spares each decision FastAPI's argument injection."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        return self.endpoint
+
+
 async def submit_candidate(request: Request) -> Response:
     """Decide a candidate, once and for ever. Sending the same request again is always safe."""
-    # FastAPI's injection of arguments would cost more than the decision, so this route takes none.
     worker = worker_of(request)
     caller = await worker.gate.admit(request, SUBMITTERS)
     desk = await worker.desk(request.path_params["name"])
@@ -54,6 +54,19 @@ async def submit_candidate(request: Request) -> Response:
     return Response(orjson.dumps(_show(answer)), 200 if answer.duplicate else 201, None, "application/json")
 
 
+router.add_api_route(
+    "/candidates",
+    submit_candidate,
+    methods=["POST"],
+    route_class_override=_Direct,
+    status_code=201,
+    response_model=bodies.Decision,
+    responses={200: {"model": bodies.Decision, "description": "The first decision again."}}
+    | refusals(404, 409, 413, 422),
+    openapi_extra=takes(bodies.Candidate) | {"parameters": [_NAME]},
+)
+
+
 @router.get("/decisions/{id:path}", response_model=bodies.DecisionOnRecord, responses=refusals(404, 422))
 def get_decision(caller: Anyone, worker: ThisWorker, name: str, id: str) -> dict[str, Any]:
     """One decision, with its covariates and notes. A site sees only its own. This decides nobody."""
@@ -66,7 +79,7 @@ def get_decision(caller: Anyone, worker: ThisWorker, name: str, id: str) -> dict
 @router.post(
     "/decisions/{id:path}/notes",
     status_code=201,
-    responses=refusals(404, 408, 409, 413, 422),
+    responses=refusals(404, 409, 413, 422),
     openapi_extra=takes(bodies.NewNote),
 )
 async def add_note(
@@ -81,7 +94,7 @@ async def add_note(
         with served.witness.turn():
             return served.stream.note(id, type=note.type, reason=note.reason, actor=caller.name)
 
-    return bodies.Recorded(receipt=await asyncio.to_thread(record))
+    return bodies.Recorded(receipt=await run_in_threadpool(record))
 
 
 def _find(served: Served, caller: Token, id: str) -> Decision:

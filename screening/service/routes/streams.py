@@ -1,8 +1,8 @@
 """Where streams stand, and an admin's acts on them."""
 
-import asyncio
 from collections.abc import Callable
 
+from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 
 from screening.errors import ScreeningError
@@ -17,7 +17,7 @@ from screening.stream import Stream
 router = new_router("/v1")
 
 _ACT = takes(bodies.Act, required=False)
-_ACT_REFUSALS = refusals(404, 408, 409, 413, 422)
+_ACT_REFUSALS = refusals(404, 409, 413, 422)
 
 
 @router.get("/me", responses=refusals())
@@ -73,7 +73,7 @@ async def _record(worker: Worker, name: str, act: Callable[[Stream], str]) -> bo
         with served.witness.turn():
             return act(served.stream)
 
-    return bodies.Recorded(receipt=await asyncio.to_thread(record))
+    return bodies.Recorded(receipt=await run_in_threadpool(record))
 
 
 def _describe(covariate: Covariate) -> bodies.Covariate:

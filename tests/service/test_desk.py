@@ -1,0 +1,85 @@
+import asyncio
+import threading
+
+import pytest
+
+from screening.decision import Decision
+from screening.errors import ConflictError, StoreError
+from screening.service.config import WAITING_MAX
+from screening.service.desk import Desk
+from screening.service.refusals import Refusal
+from screening.service.streams import Streams
+
+
+class SlowStore:
+    """Holds the first commit until `release` is set, and notes the size of each."""
+
+    def __init__(self, store, monkeypatch):
+        self.sizes, self.failure = [], None
+        self.entered, self.release = threading.Event(), threading.Event()
+        self._append = store.append
+        monkeypatch.setattr(store, "append", self.append)
+
+    def append(self, stream, after, records, ids, head):
+        self.entered.set()
+        assert self.release.wait(60)
+        self.sizes.append(len(records))
+        if self.failure:
+            raise self.failure
+        return self._append(stream, after, records, ids, head)
+
+
+@pytest.fixture
+def desk(stream, configure, memory_url):
+    streams = Streams(configure(memory_url))
+    desk = Desk(streams.get("stage-2"), lambda _: None)
+    yield desk
+    desk.close()
+    streams.close()
+
+
+@pytest.fixture
+def store(stream, monkeypatch):
+    return SlowStore(stream.store, monkeypatch)
+
+
+def behind_a_commit(desk, store, arrivals, meanwhile=lambda: None):
+    """The answers to a first arrival, and to those that come while its commit is under way."""
+
+    async def run():
+        answers = [desk.submit("first", [0.5, 0.5], "north")]
+        await asyncio.to_thread(store.entered.wait)
+        try:
+            answers += [desk.submit(id, inputs, "north") for id, inputs in arrivals]
+            meanwhile()
+        finally:
+            store.release.set()
+        return await asyncio.gather(*answers, return_exceptions=True)
+
+    return asyncio.run(run())
+
+
+def test_arrivals_that_wait_commit_together_in_order_and_the_queue_is_bounded(desk, store):
+    def one_more():
+        with pytest.raises(Refusal) as refusal:
+            desk.submit("late", [0.0, 0.0], "north")
+        assert refusal.value.status == 503
+
+    arrivals = [(f"P-{n}", [0.1, 0.2]) for n in range(WAITING_MAX)]
+    answers = behind_a_commit(desk, store, arrivals, one_more)
+    assert store.sizes == [1, 1000, 1000, 1000, 1000]
+    assert [(each.seq, each.id) for each in answers[1:]] == [(n + 3, f"P-{n}") for n in range(WAITING_MAX)]
+
+
+def test_repeats_within_one_commit_are_decided_once(desk, store):
+    _, new, again, other = behind_a_commit(desk, store, [("A", [0, 0]), ("A", [0, 0]), ("A", [1, 1])])
+    assert (new.duplicate, again.duplicate, again.receipt) == (False, True, new.receipt)
+    assert isinstance(other, ConflictError)
+
+
+def test_a_failed_commit_fails_those_behind_it_at_once_and_the_desk_goes_on(desk, store):
+    store.failure = StoreError("down")
+    assert behind_a_commit(desk, store, [("A", [0, 0]), ("B", [0, 0])]) == [store.failure] * 3
+    assert store.sizes == [1]
+    store.failure = None
+    assert all(isinstance(each, Decision) for each in behind_a_commit(desk, store, [("A", [0, 0])]))
