@@ -22,6 +22,8 @@ UNRELIABLE_CHANCE = 0.25
 """A rule that enrolls nobody more often than this cannot be relied on."""
 
 _SLOW_START_CHANCE = 0.1
+_SMALL_U = 0.8
+"""A first level closer than this to the resolution lets nearly any U through, and is not worth a word."""
 _DRAWS_MAX = 1000
 _UNEVEN_GAPS_MAX = 2000
 _FEW_CANDIDATES = 20
@@ -182,7 +184,7 @@ def stream_warning(
     arrivals = max(arrivals, _FEW_CANDIDATES)
     nobody = stream_nobody(population, rule, arrivals)
     streams = f"of simulated streams of {arrivals:,} arrivals"
-    start = f" It starts through a small tie-breaker U: {coarse}." if first < resolution else ""
+    start = f" It starts through a small tie-breaker U: {coarse}." if first < _SMALL_U * resolution else ""
     if nobody > 0.5:
         return f"This stream will probably enroll nobody, as in {nobody:.0%} {streams}.{start} {_MEND}"
     if nobody > _SLOW_START_CHANCE:

@@ -117,6 +117,7 @@ def test_a_stream_is_warned_in_proportion_to_its_risk(model):
         return stream_warning(with_top_responders(model, responders, rows), LORD, 500, **options)
 
     assert warning(150, rows=300) is None
+    assert warning(60, rows=120) is None
     assert warning(50).startswith("This stream should enroll")
     assert "small tie-breaker U" in warning(50)
     assert warning(8).startswith("This stream may enroll nobody")
