@@ -20,6 +20,7 @@ _MENDS = (
     (("OOM ", "maxmemory"), "Redis is full: raise its maxmemory."),
     (("READONLY", "read only"), "This server is a replica: name the primary."),
     (("MISCONF",), "Redis cannot write to its disk: free some space there."),
+    (("is loading",), "Try again when it has finished."),
     (("NOREPLICAS",), "Bring the replicas back."),
     (("WRONGTYPE",), "Another program uses these keys: choose others with ?prefix=NAME."),
     (("NOPERM", "permissions", "can't run", "can't access"), "Grant the ACL rules in docs/operations.md."),

@@ -2,9 +2,10 @@
 
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import hiredis
 import redis
 from redis.backoff import NoBackoff
 from redis.crc import key_slot
@@ -16,6 +17,9 @@ Command = Sequence[str | bytes | int]
 
 BYTES_PER_SEND = 1 << 20
 TRUSTED_IDLE_SECONDS = 0.005
+
+# hiredis's own annotation allows only a tuple of one.
+_pack_command: Callable[[Any], bytes] = hiredis.pack_command
 
 
 class NotSentError(redis.ConnectionError):
@@ -47,6 +51,8 @@ class Node:
         }
         if url.tls_files is not None:
             self._settings |= {"ssl_cert_reqs": "required", "ssl_check_hostname": True, **url.tls_files}
+            # Otherwise OpenSSL would stop to ask the terminal for an encrypted key's passphrase.
+            self._settings["ssl_password"] = ""
         self._login = login
 
     def exchange(self, commands: Sequence[Command]) -> list[Any]:
@@ -55,7 +61,7 @@ class Node:
         connection = self._take(idle)
         replies = []
         try:
-            connection.send_packed_command(_in_slices(connection.pack_commands(commands)), False)
+            connection.send_packed_command(_pack(commands), False)
             for _ in commands:
                 try:
                     replies.append(connection.read_response())
@@ -105,15 +111,14 @@ class Node:
         return connection
 
 
-def _in_slices(buffers: list[bytes]) -> Sequence[bytes | memoryview]:
-    """The timeout bounds each send, so a large model on a slow link must go in several."""
-    if len(buffers) == 1 and len(buffers[0]) <= BYTES_PER_SEND:
-        return buffers
-    return [
-        memoryview(buffer)[first : first + BYTES_PER_SEND]
-        for buffer in buffers
-        for first in range(0, len(buffer), BYTES_PER_SEND)
-    ]
+def _pack(commands: Sequence[Command]) -> Sequence[bytes | memoryview]:
+    """redis-py's own packing visits each argument in Python, which would dominate a bulk append."""
+    packed = b"".join([_pack_command(tuple(command)) for command in commands])
+    if len(packed) <= BYTES_PER_SEND:
+        return [packed]
+    # The timeout bounds each send, so a large model on a slow link must go in several.
+    view = memoryview(packed)
+    return [view[first : first + BYTES_PER_SEND] for first in range(0, len(packed), BYTES_PER_SEND)]
 
 
 class Server:

@@ -2,6 +2,8 @@
 
 import signal
 import traceback
+from concurrent.futures import ThreadPoolExecutor
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from urllib.parse import quote
 
 import pytest
@@ -181,6 +183,12 @@ def test_a_user_who_lacks_a_permission_is_told_so_and_writes_nothing(connect, st
     with pytest.raises(StoreError, match="Grant the ACL rules"):
         grow(store, None, "a")
     assert store.streams() == []
+
+
+def test_a_port_that_speaks_another_protocol_is_a_store_error():
+    with HTTPServer((HOST, 0), BaseHTTPRequestHandler) as server, ThreadPoolExecutor(1) as thread:
+        thread.submit(server.handle_request)
+        assert "right scheme, host and port" in refusal_of(f"redis://:hunter2@{HOST}:{server.server_port}")
 
 
 def test_tls_verifies_both_ends(tls_url):

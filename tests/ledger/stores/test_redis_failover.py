@@ -136,3 +136,21 @@ def test_a_cluster_with_a_node_down_refuses_to_list_only_some_streams(connect, t
             store.streams()
         down.start()
         assert eventually(store.streams) == names
+
+
+def test_a_stream_goes_on_when_a_cluster_promotes_a_replica(connect, tmp_path):
+    with RedisCluster(tmp_path) as cluster, RedisServer(tmp_path / "spare", "cluster-enabled yes") as replica:
+        grow(connect(cluster.url), None, "a")
+        (old,) = (server for server in cluster.servers if server.client.keys("screening:stream:*"))
+        # The URL names only the node that will die, so the store must have learned of the others.
+        store = connect(f"redis+cluster://{HOST}:{old.port}")
+        old_id = old.client.execute_command("CLUSTER", "MYID")
+        replica.client.execute_command("CLUSTER", "MEET", HOST, old.port)
+        wait_until(lambda: len(replica.client.execute_command("CLUSTER", "SLOTS")) == 3, "the node to join")
+        replica.client.execute_command("CLUSTER", "REPLICATE", old_id)
+        waiting = connect(f"{cluster.url}?replicas=1")
+        head = grow(waiting, eventually(lambda: waiting.head("s")), "b")
+        old.kill()
+        replica.client.execute_command("CLUSTER", "FAILOVER", "TAKEOVER")
+        assert eventually(lambda: store.head("s")) == head
+        assert grow(store, head, "c")
