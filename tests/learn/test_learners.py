@@ -95,7 +95,7 @@ def sample_of(features, outcomes):
 
 @pytest.mark.parametrize(
     ("rows", "shape", "winners"),
-    [(400, lambda x: x**3, {"ridge"}), (1200, lambda x: np.floor(2 * x) % 2, {"boosting", "forest"})],
+    [(400, lambda x: x**3, {"ridge"}), (2000, lambda x: np.floor(2 * x) % 2, {"boosting", "forest"})],
 )
 def test_the_stack_gives_its_weight_to_the_member_that_suits(rows, shape, winners):
     rng = np.random.default_rng(0)

@@ -27,7 +27,8 @@ class ModelAverage(Learner):
         table = np.column_stack([features, outcomes])
         means = np.average(table, axis=0, weights=weights)
         centered = (table - means) * np.sqrt(weights)[:, None]
-        norms = np.where(np.ptp(table, axis=0) > 0, np.linalg.norm(centered, axis=0), np.inf)
+        norms = np.linalg.norm(centered, axis=0)
+        norms[(norms == 0) | (np.ptp(table, axis=0) == 0)] = np.inf
         scaled = centered / norms
         correlations = scaled.T @ scaled
         np.fill_diagonal(correlations, 1 + _JITTER)

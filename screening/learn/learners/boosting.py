@@ -5,7 +5,7 @@ from screening.learn.learners.base import Fitted, Learner, Sample
 
 class Boosting(Learner):
     # On fewer rows it adds little to the forest, at several times the cost.
-    rows_min = 1000
+    rows_min = 2000
 
     def fit(self, sample: Sample) -> Fitted:
         from sklearn.ensemble import HistGradientBoostingRegressor
