@@ -5,6 +5,7 @@ import pytest
 
 from screening.decision import Decision
 from screening.errors import ConflictError, StoreError
+from screening.service import witness
 from screening.service.config import WAITING_MAX
 from screening.service.desk import Desk
 from screening.service.refusals import Refusal
@@ -83,3 +84,15 @@ def test_a_failed_commit_fails_those_behind_it_at_once_and_the_desk_goes_on(desk
     assert store.sizes == [1]
     store.failure = None
     assert all(isinstance(each, Decision) for each in behind_a_commit(desk, store, [("A", [0, 0])]))
+
+
+def test_a_worker_that_waited_too_long_for_its_turn_refuses_and_writes_nothing(desk, store, monkeypatch):
+    monkeypatch.setattr(witness, "_WAIT_SECONDS_MAX", -1)
+
+    async def submit():
+        return await asyncio.gather(
+            *(desk.submit(id, [0, 0], "north") for id in "AB"), return_exceptions=True
+        )
+
+    assert all("too slow" in str(answer) for answer in asyncio.run(submit()))
+    assert not store.entered.is_set()

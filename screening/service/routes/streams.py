@@ -78,4 +78,4 @@ async def _record(worker: Worker, name: str, act: Callable[[Stream], str]) -> bo
 
 def _describe(covariate: Covariate) -> bodies.Covariate:
     no_range = {} if covariate.categories is None else {"low": None, "high": None}
-    return bodies.Covariate(**covariate.model_dump() | no_range)
+    return bodies.Covariate.model_validate(covariate.model_dump() | no_range)

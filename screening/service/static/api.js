@@ -19,7 +19,10 @@ export async function call(path, body) {
 export const download = (path) => request(path, {}, (response) => response.blob());
 
 async function request(path, options, read) {
-  const headers = { Authorization: `Bearer ${sessionStorage.getItem(KEY)}`, "Content-Type": "application/json" };
+  const headers = {
+    Authorization: `Bearer ${sessionStorage.getItem(KEY)}`,
+    "Content-Type": "application/json",
+  };
   let response, refusal;
   try {
     response = await fetch(`v1/${path}`, { ...options, headers });

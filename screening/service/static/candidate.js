@@ -22,7 +22,16 @@ export function showCandidateForm(view, stream, caller) {
     "section",
     { class: "card" },
     heading("New candidate"),
-    form(review, id.element, h("div", { class: "grid" }, inputs.map((input) => input.element)), actions(submit("Review"))),
+    form(
+      review,
+      id.element,
+      h(
+        "div",
+        { class: "grid" },
+        inputs.map((input) => input.element),
+      ),
+      actions(submit("Review")),
+    ),
   );
   const step = (number, ...content) => show(view, steps(stream, number), content);
   step(0, entry);
@@ -44,9 +53,18 @@ export function showCandidateForm(view, stream, caller) {
         "section",
         { class: "card" },
         heading("Check before you submit"),
-        facts([["Candidate id", candidate.id], ...values.map(([each, value]) => [each.name, shown(each, value)])]),
+        facts([
+          ["Candidate id", candidate.id],
+          ...values.map(([each, value]) => [each.name, shown(each, value)]),
+        ]),
         notice("The decision is final. This candidate cannot be tested again, even with corrected values."),
-        form(() => decide(candidate), actions(submit("Submit for a final decision"), button("Go back", () => step(0, entry)))),
+        form(
+          () => decide(candidate),
+          actions(
+            submit("Submit for a final decision"),
+            button("Go back", () => step(0, entry)),
+          ),
+        ),
       ),
     );
   }
@@ -55,10 +73,23 @@ export function showCandidateForm(view, stream, caller) {
     try {
       const decision = await call(`${streamPath(stream.stream)}/candidates`, candidate);
       const next = button("Next candidate", () => showCandidateForm(view, stream, caller), "primary");
-      const again = decision.duplicate && notice("This candidate had been submitted before. This is that decision.");
-      step(2, decisionCard(decision, stream, again, actions(next, button("Print", () => print()))));
+      const again =
+        decision.duplicate && notice("This candidate had been submitted before. This is that decision.");
+      step(
+        2,
+        decisionCard(
+          decision,
+          stream,
+          again,
+          actions(
+            next,
+            button("Print", () => print()),
+          ),
+        ),
+      );
     } catch (error) {
-      const atFault = error.field === "id" ? id : inputs.find((input) => input.covariate.name === error.field);
+      const atFault =
+        error.field === "id" ? id : inputs.find((input) => input.covariate.name === error.field);
       if (!atFault) throw error;
       step(0, entry);
       atFault.complain(error.message);
@@ -76,7 +107,11 @@ function covariateField({ name, categories, low, high, gaps }) {
   const optional = gaps ? "Leave it empty if unknown." : "";
   if (categories) {
     const options = categories.map((category) => h("option", { value: category }, category));
-    return field(name, h("select", {}, h("option", { value: "" }, gaps ? "Unknown" : "Choose…"), options), optional);
+    return field(
+      name,
+      h("select", {}, h("option", { value: "" }, gaps ? "Unknown" : "Choose…"), options),
+      optional,
+    );
   }
   // A tablet's decimal keypad has no minus sign.
   const input = h("input", { type: "text", inputmode: low > 0 ? "decimal" : "text" });
@@ -85,7 +120,9 @@ function covariateField({ name, categories, low, high, gaps }) {
 
 function problemWith(covariate, text) {
   if (!text) return covariate.gaps ? "" : "This value is needed.";
-  return covariate.categories || NUMBER.test(text) ? "" : "Enter a number, such as 12.5, with no unit or comma.";
+  return covariate.categories || NUMBER.test(text)
+    ? ""
+    : "Enter a number, such as 12.5, with no unit or comma.";
 }
 
 /** A slip of the finger is cheap to mend only before the decision, so unusual values are pointed out. */

@@ -17,7 +17,8 @@ function ticks(most, whole) {
 /** `key` names the points' value. `marks` are counts of candidates at which to draw a dashed line. */
 export function chart(title, points, key, marks) {
   const format = key === "enrolled" ? count : figure;
-  const describe = (point) => `${format(point[key])} at candidate ${count(point.decided)}, ${point.time.slice(0, 10)}`;
+  const describe = (point) =>
+    `${format(point[key])} at candidate ${count(point.decided)}, ${point.time.slice(0, 10)}`;
   const last = points.at(-1);
   const readout = h("p", { class: "hint" }, describe(last));
   const plot = svg("svg", { height: HEIGHT, role: "img", "aria-label": `${title}: ${describe(last)}` });
@@ -38,12 +39,17 @@ export function chart(title, points, key, marks) {
         svg("line", { x1: x(0), x2: x(last.decided), y1: y(tick), y2: y(tick) }),
         svg("text", { x: x(0) - 8, y: y(tick) + 4, "text-anchor": "end" }, format(tick)),
       ]),
-      ...xTicks.map((tick) => svg("text", { x: x(tick), y: HEIGHT - 6, "text-anchor": "middle" }, count(tick))),
-      ...marks.map((mark) => svg("line", { class: "mark", x1: x(mark), x2: x(mark), y1: MARGIN.top, y2: y(0) })),
+      ...xTicks.map((tick) =>
+        svg("text", { x: x(tick), y: HEIGHT - 6, "text-anchor": "middle" }, count(tick)),
+      ),
+      ...marks.map((mark) =>
+        svg("line", { class: "mark", x1: x(mark), x2: x(mark), y1: MARGIN.top, y2: y(0) }),
+      ),
       svg("polyline", { points: points.map((point) => `${x(point.decided)},${y(point[key])}`).join(" ") }),
       dot,
     );
-    plot.onpointermove = (event) => pointAt(points.find((point) => x(point.decided) >= event.offsetX) ?? last);
+    plot.onpointermove = (event) =>
+      pointAt(points.find((point) => x(point.decided) >= event.offsetX) ?? last);
     plot.onpointerleave = () => pointAt(last);
     pointAt(last);
   }

@@ -33,7 +33,10 @@ export function decisionCard(decision, stream, ...more) {
     facts([
       ["Candidate id", decision.id],
       ["Decided", `${time(decision.time)}, in ${stream.stream}, for ${decision.actor}`],
-      ["Receipt", [h("code", {}, decision.receipt), h("p", { class: "hint" }, "Keep it with the candidate’s file.")]],
+      [
+        "Receipt",
+        [h("code", {}, decision.receipt), h("p", { class: "hint" }, "Keep it with the candidate’s file.")],
+      ],
     ]),
     h("details", {}, h("summary", {}, "Statistical details"), numbers),
     more,
@@ -48,7 +51,10 @@ export function showLookUp(view, stream, caller) {
   async function find(wanted) {
     const path = decisionPath(stream.stream, wanted);
     const decision = await call(path);
-    const values = Object.entries(decision.covariates).map(([name, value]) => [name, String(value ?? "unknown")]);
+    const values = Object.entries(decision.covariates).map(([name, value]) => [
+      name,
+      String(value ?? "unknown"),
+    ]);
     const submitted = h("details", {}, h("summary", {}, "Values submitted"), facts(values));
     const withdrawn = decision.notes.some((note) => note.type === "withdrawal");
     const card = decisionCard(decision, stream, submitted);
@@ -63,18 +69,32 @@ export function showLookUp(view, stream, caller) {
   }
 
   const title = heading(`Look up a decision in ${stream.stream}`);
-  show(view, h("section", { class: "card" }, title, form(search, id.element, actions(submit("Look up")))), result);
+  show(
+    view,
+    h("section", { class: "card" }, title, form(search, id.element, actions(submit("Look up")))),
+    result,
+  );
 }
 
 function notesCard({ notes }, adding) {
   const item = (note) =>
-    h("li", {}, h("p", {}, note.reason), h("p", { class: "hint" }, `${note.type}, by ${note.actor}, ${time(note.time)}`));
-  const list = notes.length ? h("ul", { class: "entries" }, notes.map(item)) : h("p", { class: "lead" }, "None yet.");
+    h(
+      "li",
+      {},
+      h("p", {}, note.reason),
+      h("p", { class: "hint" }, `${note.type}, by ${note.actor}, ${time(note.time)}`),
+    );
+  const list = notes.length
+    ? h("ul", { class: "entries" }, notes.map(item))
+    : h("p", { class: "lead" }, "None yet.");
   return h("section", { class: "card" }, h("h2", {}, "Notes"), list, adding);
 }
 
 function noteForm(path, done) {
-  const options = [h("option", { value: "withdrawal" }, "Withdrawal"), h("option", { value: "correction" }, "Correction")];
+  const options = [
+    h("option", { value: "withdrawal" }, "Withdrawal"),
+    h("option", { value: "correction" }, "Correction"),
+  ];
   const type = field("Kind of note", h("select", {}, options), "The decision stands either way.");
   const reason = field("Reason", h("input", { type: "text" }), "It is kept for ever. Name no patient.");
   async function add() {
@@ -83,5 +103,10 @@ function noteForm(path, done) {
     await done();
   }
   const fields = h("div", { class: "grid" }, type.element, reason.element);
-  return h("details", {}, h("summary", {}, "Add a note"), form(add, fields, actions(submit("Record the note"))));
+  return h(
+    "details",
+    {},
+    h("summary", {}, "Add a note"),
+    form(add, fields, actions(submit("Record the note"))),
+  );
 }

@@ -27,13 +27,16 @@ export function show(view, ...children) {
 
 export const heading = (text) => h("h1", { tabindex: -1 }, text);
 export const notice = (text, tone = "") => h("p", { class: `notice ${tone}` }, text);
-export const button = (text, onclick, kind = "") => h("button", { type: "button", class: kind, onclick }, text);
+export const button = (text, onclick, kind = "") =>
+  h("button", { type: "button", class: kind, onclick }, text);
 export const submit = (text) => h("button", { type: "submit", class: "primary" }, text);
 export const actions = (...buttons) => h("div", { class: "actions" }, buttons);
 
 /** A list of [term, value] pairs. */
 export function facts(pairs) {
-  const rows = pairs.filter(Boolean).map(([term, value]) => h("div", {}, h("dt", {}, term), h("dd", {}, value)));
+  const rows = pairs
+    .filter(Boolean)
+    .map(([term, value]) => h("div", {}, h("dt", {}, term), h("dd", {}, value)));
   return h("dl", { class: "facts" }, rows);
 }
 
@@ -48,7 +51,11 @@ export function field(label, control, hint = "") {
     help.textContent = text || hint;
     control.setAttribute("aria-invalid", Boolean(text));
   }
-  return { control, complain, element: h("div", { class: "field" }, h("label", { for: id }, label), control, help) };
+  return {
+    control,
+    complain,
+    element: h("div", { class: "field" }, h("label", { for: id }, label), control, help),
+  };
 }
 
 /** A form that runs `act` once at a time, and shows the message of whatever it throws. */

@@ -27,7 +27,10 @@ async function route() {
     if (!view.isConnected) return;
     if (error.status === 401) return showSignIn(view, error.message);
     const again = actions(button("Try again", route, "primary"));
-    show(view, h("section", { class: "card" }, heading("Not available"), notice(error.message, "bad"), again));
+    show(
+      view,
+      h("section", { class: "card" }, heading("Not available"), notice(error.message, "bad"), again),
+    );
   }
 }
 
@@ -38,7 +41,8 @@ function showSignIn(view, cause) {
   const input = h("input", { type: "password", "data-focus": true });
   const token = field("Access token", input, "It is forgotten when you close this tab.");
   async function signIn() {
-    if (!/^[!-~]+$/.test(input.value.trim())) throw new Error("Paste the whole token, which starts with scr_.");
+    if (!/^[!-~]+$/.test(input.value.trim()))
+      throw new Error("Paste the whole token, which starts with scr_.");
     keepToken(input.value.trim());
     try {
       await call("me");
@@ -54,7 +58,9 @@ function showSignIn(view, cause) {
       "section",
       { class: "card narrow" },
       heading("Sign in"),
-      cause ? notice(cause, "bad") : h("p", { class: "lead" }, "Use the token that the trial’s admin gave you."),
+      cause
+        ? notice(cause, "bad")
+        : h("p", { class: "lead" }, "Use the token that the trial’s admin gave you."),
       form(signIn, token.element, actions(submit("Sign in"))),
     ),
   );
@@ -68,7 +74,11 @@ async function showScreen(view, caller, streams) {
   const chosen = streams.length === 1 ? streams[0] : streams.find((each) => each.stream === wantedStream);
   const name = chosen?.stream;
   const link = (each) =>
-    h("a", { href: `#${name}/${each.key}`, "aria-current": each === screen && "page", onclick: revisit }, each.title);
+    h(
+      "a",
+      { href: `#${name}/${each.key}`, "aria-current": each === screen && "page", onclick: revisit },
+      each.title,
+    );
   session.replaceChildren(
     h("nav", { "aria-label": "Screens" }, name && [screens.map(link), streams.length > 1 && allStreams()]),
     h("span", { class: "caller" }, h("strong", {}, caller.name), ` ${caller.role}`),
@@ -83,7 +93,16 @@ const allStreams = () => h("a", { href: "#" }, "Streams");
 
 function showStreams(view, streams) {
   const row = ({ stream, status }) =>
-    h("li", {}, h("a", { href: `#${stream}` }, stream, h("span", { class: `badge ${status}` }, status.replace("_", " "))));
+    h(
+      "li",
+      {},
+      h(
+        "a",
+        { href: `#${stream}` },
+        stream,
+        h("span", { class: `badge ${status}` }, status.replace("_", " ")),
+      ),
+    );
   const none = h("p", { class: "lead" }, "No stream is open to this token yet. Ask the trial’s admin.");
   const list = streams.length ? h("ul", { class: "streams" }, streams.map(row)) : none;
   show(view, h("section", { class: "card narrow" }, heading("Choose a stream"), list));

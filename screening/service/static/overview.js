@@ -38,11 +38,16 @@ const card = (title, ...content) => h("section", { class: "card" }, h("h2", {}, 
 
 function tiles(stream) {
   const share = stream.decided ? `${figure((100 * stream.enrolled) / stream.decided)}% of those decided` : "";
-  const tile = (term, value, hint) => h("div", { class: "card" }, h("dt", {}, term), h("dd", {}, value), h("dd", { class: "hint" }, hint));
+  const tile = (term, value, hint) =>
+    h("div", { class: "card" }, h("dt", {}, term), h("dd", {}, value), h("dd", { class: "hint" }, hint));
   return h(
     "dl",
     { class: "tiles" },
-    tile("Decided", count(stream.decided), stream.fdr === null ? stream.rule : `${stream.rule}, FDR target ${stream.fdr}`),
+    tile(
+      "Decided",
+      count(stream.decided),
+      stream.fdr === null ? stream.rule : `${stream.rule}, FDR target ${stream.fdr}`,
+    ),
     tile("Enrolled", count(stream.enrolled), share),
     tile("Next level", figure(stream.level), "The largest p-value that enrolls"),
     stream.wealth !== null && tile("Wealth", figure(stream.wealth), "What is left to spend on levels"),
@@ -50,7 +55,9 @@ function tiles(stream) {
 }
 
 function charts(stream, points) {
-  const marks = stream.alarms.map((alarm) => (points.find((point) => point.seq >= alarm.at) ?? points.at(-1)).decided);
+  const marks = stream.alarms.map(
+    (alarm) => (points.find((point) => point.seq >= alarm.at) ?? points.at(-1)).decided,
+  );
   return h(
     "div",
     { class: "charts" },
@@ -62,7 +69,12 @@ function charts(stream, points) {
 
 function alarmsCard({ alarms, jobs }) {
   const item = (alarm) =>
-    h("li", {}, h("p", {}, alarm.message), h("p", { class: "hint" }, `At record ${count(alarm.at)}, raised ${time(alarm.time)}`));
+    h(
+      "li",
+      {},
+      h("p", {}, alarm.message),
+      h("p", { class: "hint" }, `At record ${count(alarm.at)}, raised ${time(alarm.time)}`),
+    );
   const checked = jobs.some((run) => run.job === "drift");
   const none = checked ? "None. No drift has been found." : "None, but the scheduled check has not run yet.";
   const some = "An alarm changes no decision. Dashed lines mark them in the charts.";
@@ -73,7 +85,9 @@ function alarmsCard({ alarms, jobs }) {
 function jobsCard({ jobs }) {
   function item([job, title]) {
     const run = jobs.find((each) => each.job === job);
-    const outcome = run ? h("span", { class: `badge ${run.ok ? "" : "failed"}` }, run.ok ? "ran" : "failed") : null;
+    const outcome = run
+      ? h("span", { class: `badge ${run.ok ? "" : "failed"}` }, run.ok ? "ran" : "failed")
+      : null;
     const detail = run ? `${time(run.time)}. ${run.message}` : "It has not run yet.";
     return h("li", {}, h("p", {}, title, outcome), h("p", { class: "hint" }, detail));
   }
@@ -86,7 +100,11 @@ function logCard(stream, path) {
     h("a", { href, download: `${stream.stream}.jsonl` }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60_000);
   }
-  const hint = ["It holds patient data, the model and the seed. Verify it with ", h("code", {}, "screening replay"), "."];
+  const hint = [
+    "It holds patient data, the model and the seed. Verify it with ",
+    h("code", {}, "screening replay"),
+    ".",
+  ];
   return card(
     "Audit log",
     facts([
@@ -106,6 +124,10 @@ function pauseCard(stream, path, reload) {
     await call(`${path}/${act}`, { reason: reason.control.value });
     await reload();
   }
-  const meaning = h("p", { class: "lead" }, "While a stream is paused, every site’s new candidates are refused.");
+  const meaning = h(
+    "p",
+    { class: "lead" },
+    "While a stream is paused, every site’s new candidates are refused.",
+  );
   return card(`${title} the stream`, meaning, form(change, reason.element, actions(submit(title))));
 }
