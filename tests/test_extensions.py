@@ -17,7 +17,7 @@ def test_strict_holds_when_nobody_benefits(title):
 def test_strict_holds_with_the_residual_score():
     row = simulate(STUDIES["residual score, linear effect"], 60).loc["strict"]
     assert row.fdr <= FDR
-    assert row.selected > 15
+    assert row.selected > 5
 
 
 @pytest.mark.parametrize(

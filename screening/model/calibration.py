@@ -61,7 +61,7 @@ class Calibration:
         counted = ~responder if conditional else np.ones(len(scores), dtype=bool)
         subgroups = np.zeros(len(scores)) if rows.subgroups is None else rows.subgroups
         self._ranked: dict[float, tuple[Floats, Floats]] = {}
-        for subgroup in np.unique(subgroups).tolist():
+        for subgroup in set(subgroups.tolist()):
             members = np.flatnonzero(counted & (subgroups == subgroup))
             members = members[np.argsort(scores[members], kind="stable")]
             self._ranked[subgroup] = scores[members], np.concatenate([[0.0], np.cumsum(weights[members])])

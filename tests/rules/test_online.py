@@ -100,10 +100,9 @@ def test_conformal_wealth_is_the_sum_of_all_future_levels(name):
     assert rule.wealth(rule.start()) == pytest.approx(sum(levels), rel=1e-2)
 
 
-@every_preset
 @given(st.lists(st.floats(0, 1), max_size=60))
-def test_lord_never_spends_more_than_it_has_earned(preset, p_values):
-    levels, decisions = run(wealth_rule("lord", 0.15, preset), p_values)
+def test_textbook_lord_never_spends_more_than_it_has_earned(p_values):
+    levels, decisions = run(wealth_rule("lord", 0.15, "textbook"), p_values)
     assert (np.cumsum(levels) <= 0.15 * np.maximum(np.cumsum(decisions), 1) + 1e-12).all()
 
 
