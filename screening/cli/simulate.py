@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from screening.cli import options
+from screening.cli.printing import check_out, say_guarantee
 
 
 def _list(
@@ -90,10 +91,9 @@ def simulate(out: Path | None, as_json: bool, force: bool, **settings: Any) -> N
       screening simulate --scenario linear,plateau --guarantee paper,strict --plots study
     """
     from screening.study import simulate as study
-    from screening.tables import check_writable, write_table
+    from screening.tables import write_table
 
-    if out is not None:
-        check_writable(out, force)
+    check_out(out, force)
     table = study.simulate(force=force, **settings)
     claims = table.attrs["guarantees"]
     if out is None and not as_json and sys.stdout.isatty():
@@ -103,5 +103,6 @@ def simulate(out: Path | None, as_json: bool, force: bool, **settings: Any) -> N
     write_table(
         {str(name): cells.to_numpy() for name, cells in table.items()}, out, as_json=as_json, force=force
     )
+    sys.stdout.flush()
     for claim in claims:
-        options.say(claim)
+        say_guarantee(claim)

@@ -23,7 +23,7 @@ def test_the_command_runs_every_combination_and_gives_the_librarys_numbers():
     )
     assert table(result).noise.tolist() == ["0.6", "0.6", "varying", "varying"]
     assert table(result).power.tolist() == pytest.approx(expected.power.tolist())
-    assert result.stderr.splitlines() == expected.attrs["guarantees"]
+    assert result.stderr.splitlines() == [f"Guarantee: {claim}" for claim in expected.attrs["guarantees"]]
 
 
 def test_power_is_null_in_json_where_nobody_benefits():
