@@ -188,9 +188,10 @@ def test_a_statistician_sees_the_stream_and_downloads_a_log_that_replays(
 
 
 def test_an_admin_pauses_and_resumes_a_stream_that_has_enrolled_nobody(page, sign_in, open_stream, model):
-    stream = open_stream(model)
+    stream = open_stream(model, rule="strata")
     stream.decide("N-1", {"x1": -0.9, "x2": -0.9})
     sign_in("admin", stream)
+    expect(page.get_by_role("listitem").filter(has_text="Stratum 1")).to_contain_text("enrolls")
     for act, then, status in ("Pause", "Resume", "paused"), ("Resume", "Pause", "open"):
         page.get_by_label("Reason").fill("Decided by the committee")
         press(page, act)

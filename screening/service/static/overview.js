@@ -26,6 +26,7 @@ export async function showOverview(view, stream, caller) {
     h(
       "div",
       { class: "columns" },
+      stream.strata && strataCard(stream.strata),
       alarmsCard(stream),
       jobsCard(stream),
       logCard(stream, path),
@@ -65,6 +66,20 @@ function charts(stream, points) {
     chart("Level", points, "level", marks),
     stream.wealth !== null && chart("Wealth", points, "wealth", marks),
   );
+}
+
+function strataCard({ strata }) {
+  function item({ number, passed, effect, low, high, rows }) {
+    const badge = h(
+      "span",
+      { class: `badge ${passed ? "open" : ""}` },
+      passed ? "enrolls" : "not enough evidence",
+    );
+    const interval = low === null ? "not testable" : `${figure(low)} to ${figure(high)}`;
+    const detail = `Mean effect ${figure(effect)} (${interval}) in ${count(rows)} calibration rows.`;
+    return h("li", {}, h("p", {}, `Stratum ${number}`, badge), h("p", { class: "hint" }, detail));
+  }
+  return card("Strata, from the highest predicted effect", h("ul", { class: "entries" }, strata.map(item)));
 }
 
 function alarmsCard({ alarms, jobs }) {
