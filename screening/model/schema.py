@@ -16,7 +16,7 @@ from pydantic import model_validator
 from screening.errors import InputError
 from screening.model.frozen import Frozen
 from screening.tables import Problem, Table
-from screening.tables.cells import fold, label_key, parse_label, parse_number
+from screening.tables.cells import MAX_MAGNITUDE, fold, label_key, parse_label, parse_number
 
 Floats = NDArray[np.float64]
 Value = float | str | None
@@ -104,6 +104,15 @@ class Schema(Frozen):
         return frozenset(self.names)
 
     @cached_property
+    def _fields(self) -> list[tuple[str, bool, Covariate]]:
+        return [(each.name, each.categories is None, each) for each in self.covariates]
+
+    @cached_property
+    def _not_plain(self) -> list[tuple[int, Covariate]]:
+        """The covariates whose inputs may not be the numbers that the log keeps."""
+        return [(index, each) for index, each in enumerate(self.covariates) if each.categories or each.gaps]
+
+    @cached_property
     def _bounds(self) -> tuple[Floats, Floats]:
         low = [-math.inf if each.categories else each.low for each in self.covariates]
         high = [math.inf if each.categories else each.high for each in self.covariates]
@@ -120,19 +129,13 @@ class Schema(Frozen):
         """One candidate's inputs. Fields that the model does not use are ignored."""
         if covariates.keys() != self._name_set:
             covariates = self._match(covariates)
-        row = []
-        for covariate in self.covariates:
-            try:
-                row.append(covariate.parse(covariates[covariate.name]))
-            except InputError as error:
-                raise _field_error(covariate.name, str(error)) from None
-        return row
+        return self._parse(covariates)
 
     def parse_logged(self, covariates: object) -> list[float]:
         """The inputs of a record, which must hold the model's covariates and no others."""
         if not isinstance(covariates, dict) or covariates.keys() != self._name_set:
             raise InputError("Its covariates are not the model's.")
-        return [covariate.parse(covariates[covariate.name]) for covariate in self.covariates]
+        return self._parse(covariates)
 
     def parse_table(self, table: Table) -> tuple[Floats, list[Problem]]:
         """Every row's inputs, and every problem found."""
@@ -146,7 +149,10 @@ class Schema(Frozen):
 
     def show(self, row: Sequence[float]) -> dict[str, Value]:
         """One candidate's inputs as the log keeps them."""
-        return {each.name: each.show(value) for each, value in zip(self.covariates, row, strict=True)}
+        shown: dict[str, Value] = dict(zip(self.names, row, strict=True))
+        for index, covariate in self._not_plain:
+            shown[covariate.name] = covariate.show(row[index])
+        return shown
 
     def flags(self, inputs: Floats) -> dict[int, tuple[str, ...]]:
         """The warnings of each row that has any: a gap, or a value outside the trial's range."""
@@ -164,6 +170,20 @@ class Schema(Frozen):
             found[row] = (*found.get(row, ()), flag)
         return found
 
+    def _parse(self, covariates: Mapping[str, object]) -> list[float]:
+        row = []
+        for name, is_number, covariate in self._fields:
+            value = covariates[name]
+            # An ordinary float needs no parsing, and replay reads millions of them.
+            if is_number and type(value) is float and 0.0 < abs(value) <= MAX_MAGNITUDE:
+                row.append(value)
+                continue
+            try:
+                row.append(covariate.parse(value))
+            except InputError as error:
+                raise _field_error(name, str(error)) from None
+        return row
+
     def _match(self, covariates: Mapping[str, object]) -> dict[str, object]:
         names = {fold(name): name for name in self.names}
         matched: dict[str, object] = {}
@@ -180,4 +200,4 @@ class Schema(Frozen):
 
 
 def _field_error(name: str, cause: str) -> InputError:
-    return InputError(f'covariate "{name}": {cause} Correct it and submit the candidate again.', field=name)
+    return InputError(f'covariate "{name}": {cause} Correct it.', field=name)

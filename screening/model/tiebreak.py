@@ -1,7 +1,8 @@
 """The tie-breaker U. It is a keyed hash of the id, so order, batching and retries cannot change it."""
 
-import hmac
-from collections.abc import Sequence
+import hashlib
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 from numbers import Integral
 
 import numpy as np
@@ -27,5 +28,23 @@ def tiebreakers(seed: bytes, ids: Sequence[str], *, deterministic: bool = False)
     """
     if deterministic:
         return np.ones(len(ids))
-    tops = (int.from_bytes(hmac.digest(seed, id.encode(), "sha256")[:8]) >> 11 for id in ids)
-    return np.fromiter(tops, np.float64, len(ids)) / 2**53
+    digests = b"".join(map(_short_hmac(seed), ids))
+    return (np.frombuffer(digests, ">u8") >> 11).astype(np.float64) / 2**53
+
+
+@lru_cache(maxsize=64)
+def _short_hmac(key: bytes) -> Callable[[str], bytes]:
+    """The first 8 bytes of HMAC-SHA256 (RFC 2104).
+
+    `hmac` hashes the key again for every id, which would take a third of a large batch's time.
+    """
+    block = (key if len(key) <= 64 else hashlib.sha256(key).digest()).ljust(64, b"\0")
+    inner_start, outer_start = (hashlib.sha256(bytes(byte ^ pad for byte in block)) for pad in (0x36, 0x5C))
+
+    def digest(id: str) -> bytes:
+        inner, outer = inner_start.copy(), outer_start.copy()
+        inner.update(id.encode())
+        outer.update(inner.digest())
+        return outer.digest()[:8]
+
+    return digest

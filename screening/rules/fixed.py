@@ -11,7 +11,7 @@ from screening.rules.base import Rule, State, require
 
 @dataclass(frozen=True)
 class FixedLevel(Rule):
-    """Enrolls every arrival whose p-value is at most `cutoff`. It has no wealth, and order does not matter."""
+    """Enrolls every arrival whose p-value is at most `cutoff`. It has no wealth, and ignores order."""
 
     cutoff: float
     name: Literal["frozen-bh", "strata"]

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 _LOG_SCALE = 0.07720838
 _POWER_SCALE = 0.4374901658
@@ -18,11 +19,12 @@ class History(NamedTuple):
 
     past: np.ndarray
     """The amount deposited at each tick before the window."""
-    recent: tuple[tuple[int, float], ...]
-    """The deposits within the window, each with its tick."""
-    payments: np.ndarray
+    recent: tuple[float, ...]
+    """The amount deposited at each earlier tick of the window."""
+    present: float
+    """The amount deposited at this tick."""
+    payments: NDArray[np.float64]
     """What is due at each tick of the window."""
-    now: int
     unspent: float
 
 
@@ -36,7 +38,7 @@ class Textbook:
     shape: Literal["log", "power"]
 
     def at(self, t: int) -> float:
-        return float(_table(self.shape, t.bit_length())[t - 1])
+        return _floats(self.shape, t.bit_length())[t - 1]
 
     def values(self, count: int) -> np.ndarray:
         return _table(self.shape, count.bit_length())[:count]
@@ -45,30 +47,29 @@ class Textbook:
         return _tail(self.shape, t)
 
     def open(self, amount: float) -> History:
-        return self.deposit(History(np.zeros(0), (), np.zeros(_WINDOW_TICKS), 0, 0.0), amount)
+        return self.deposit(History(np.zeros(0), (), 0.0, np.zeros(_WINDOW_TICKS), 0.0), amount)
 
     def deposit(self, balance: History, amount: float) -> History:
-        past, recent, payments, now, unspent = balance
-        payments = payments + _payments(self.shape, amount)[now]
-        return History(
-            past, (*recent, (now, amount)), payments, now, unspent + amount * _early_tails(self.shape)[0]
-        )
+        past, recent, present, payments, unspent = balance
+        payments = payments + _payments(self.shape, amount)[len(recent)]
+        unspent += amount * _early_tails(self.shape)[0]
+        return History(past, recent, present + amount, payments, unspent)
 
     def tick(self, balance: History) -> History:
-        past, recent, payments, now, unspent = balance
-        unspent -= payments.item(now)
-        if now + 1 < _WINDOW_TICKS:
-            return History(past, recent, payments, now + 1, unspent)
+        past, recent, present, payments, unspent = balance
+        unspent -= payments.item(len(recent))
+        if len(recent) + 1 < _WINDOW_TICKS:
+            return History(past, (*recent, present), 0.0, payments, unspent)
         past = _deposits(balance)
-        return History(past, (), self._ahead(past, 1, _WINDOW_TICKS), 0, unspent)
+        return History(past, (), 0.0, self._ahead(past, 1, _WINDOW_TICKS), unspent)
 
     def due(self, balance: History) -> float:
-        return float(balance.payments.item(balance.now))
+        return balance.payments.item(len(balance.recent))
 
     def unspent(self, balance: History, cap: float = math.inf) -> float:
         if self.due(balance) <= cap:
             return balance.unspent
-        ahead = balance.payments[balance.now :]
+        ahead = balance.payments[len(balance.recent) :]
         while ahead[-1] > cap:
             ahead = self._ahead(_deposits(balance), 0, 2 * len(ahead))
         return balance.unspent - float(np.maximum(ahead - cap, 0).sum())
@@ -81,10 +82,7 @@ class Textbook:
 
 def _deposits(balance: History) -> np.ndarray:
     """The amount deposited at each tick up to the present one."""
-    window = [0.0] * (balance.now + 1)
-    for tick, amount in balance.recent:
-        window[tick] += amount
-    return np.concatenate([balance.past, window])
+    return np.concatenate([balance.past, balance.recent, [balance.present]])
 
 
 @lru_cache(maxsize=64)
@@ -93,6 +91,12 @@ def _table(shape: str, bits: int) -> np.ndarray:
     if shape == "power":
         return _POWER_SCALE / t**1.6
     return np.asarray(_LOG_SCALE * np.log(np.maximum(t, 2)) / (t * np.exp(np.sqrt(np.log(t)))))
+
+
+@lru_cache(maxsize=64)
+def _floats(shape: str, bits: int) -> "memoryview[float]":
+    """The same table, from which single values are read faster."""
+    return _table(shape, bits).data.cast("B").cast("d")
 
 
 def _tail(shape: str, t: float) -> float:

@@ -1,5 +1,6 @@
 """Starting a server: the checks beforehand, its workers, and the process that runs its jobs."""
 
+import gc
 import ipaddress
 import logging.config
 import multiprocessing
@@ -26,6 +27,7 @@ _CONFIG_VARIABLE = "_SCREENING_SERVER"
 _RESPAWN_SECONDS = 5
 _SHUTDOWN_SECONDS_MAX = 10
 _KEEP_ALIVE_SECONDS = 75
+_ALLOCATIONS_PER_COLLECTION = 50_000
 # There is no access log: a path can hold a candidate's id, and the ledger records every act.
 _LOGGING = {
     "version": 1,
@@ -80,7 +82,11 @@ def start_worker() -> ASGIApp:
     from screening.service.app import create_app
 
     _end_with_parent()
-    return create_app(Config.model_validate_json(os.environ[_CONFIG_VARIABLE]))
+    app = create_app(Config.model_validate_json(os.environ[_CONFIG_VARIABLE]))
+    # Requests that wait for a commit outlive the default threshold, and each collection would walk them all.
+    gc.freeze()
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    return app
 
 
 def _start_jobs(config: Config) -> None:

@@ -62,6 +62,6 @@ def compare(
         target, met = f"at least {at_least:.3g}", ratio >= at_least
     first, second = (show(statistics.median(side)) for side in zip(*pairs, strict=True))
     return (
-        f"{title}: {ratio:.3g}× ({min(ratios):.3g} to {max(ratios):.3g}), {target}: {'met' if met else 'MISSED'}. "
-        f"{first} against {second}. {extra}"
+        f"{title}: {ratio:.3g}× ({min(ratios):.3g} to {max(ratios):.3g}), "
+        f"{target}: {'met' if met else 'MISSED'}. {first} against {second}. {extra}"
     ).rstrip()

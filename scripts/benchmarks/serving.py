@@ -1,7 +1,6 @@
 """Decisions over HTTP, beside the empty route of the same server."""
 
 import asyncio
-import itertools
 import time
 from collections.abc import Iterator
 
@@ -14,6 +13,7 @@ from tests.support.servers import HOST
 from tests.support.service import Service, new_token
 
 _CLIENTS = 32
+_TURNS = 5
 
 
 class _Client(asyncio.Protocol):
@@ -47,7 +47,7 @@ class _Client(asyncio.Protocol):
             self._transport.write(request)
 
 
-async def _per_second(port: int, requests: list[bytes], status: bytes) -> float:
+async def _seconds(port: int, requests: list[bytes], status: bytes) -> float:
     loop, shared, start = asyncio.get_running_loop(), iter(requests), time.perf_counter()
     connecting = (
         loop.create_connection(lambda: _Client(shared, status), HOST, port) for _ in range(_CLIENTS)
@@ -55,35 +55,37 @@ async def _per_second(port: int, requests: list[bytes], status: bytes) -> float:
     refusals = await asyncio.gather(*(client.done for _, client in await asyncio.gather(*connecting)))
     if any(refusals) or next(shared, None):
         raise RuntimeError(f"The server did not answer every request: {max(refusals)!r}")
-    return len(requests) / (time.perf_counter() - start)
+    return time.perf_counter() - start
 
 
 def _posts(bench: Workbench, token: str, prefix: str, count: int) -> list[bytes]:
-    head = f"POST /v1/streams/s/candidates HTTP/1.1\r\nHost: {HOST}\r\nAuthorization: Bearer {token}\r\n".encode()
+    head = (
+        f"POST /v1/streams/s/candidates HTTP/1.1\r\nHost: {HOST}\r\nAuthorization: Bearer {token}\r\n"
+        "Content-Type: application/json\r\n"
+    ).encode()
     bodies = (orjson.dumps({"id": id, "covariates": each}) for id, each in bench.candidates(prefix, count))
-    return [
-        head + b"Content-Type: application/json\r\nContent-Length: %d\r\n\r\n%s" % (len(b), b) for b in bodies
-    ]
+    return [head + b"Content-Length: %d\r\n\r\n%s" % (len(body), body) for body in bodies]
+
+
+def _pair(bench: Workbench, port: int, token: str, prefix: str) -> tuple[float, float]:
+    """Decisions and empty answers a second. They take turns, and so share the machine's moods."""
+    count = bench.size(10_000 // _TURNS)
+    empty = [f"GET /healthz HTTP/1.1\r\nHost: {HOST}\r\n\r\n".encode()] * count
+    deciding = answering = 0.0
+    for turn in range(_TURNS):
+        deciding += uvloop.run(_seconds(port, _posts(bench, token, f"{prefix}-{turn}", count), b"201"))
+        answering += uvloop.run(_seconds(port, empty, b"200"))
+    return _TURNS * count / deciding, _TURNS * count / answering
 
 
 def throughput(bench: Workbench) -> Iterator[str]:
-    count = bench.size(10_000)
-    empty = list(itertools.repeat(f"GET /healthz HTTP/1.1\r\nHost: {HOST}\r\n\r\n".encode(), count))
     for workers in 1, 2:
         with bench.redis(f"http-{workers}") as server:
             bench.open("s", server.url)
             token = new_token(server.url, "site", "site")
             flags = "--workers", str(workers), "--rate", "100000", "--no-jobs"
             with Service(server.folder, server.url, *flags) as service:
-                pairs = [
-                    (
-                        uvloop.run(
-                            _per_second(service.port, _posts(bench, token, f"H{turn}", count), b"201")
-                        ),
-                        uvloop.run(_per_second(service.port, empty, b"200")),
-                    )
-                    for turn in range(bench.repeats + 1)
-                ]
+                pairs = [_pair(bench, service.port, token, f"H{each}") for each in range(bench.repeats + 1)]
         # The first pair warms the workers up.
         title = f"HTTP decisions over the empty route, {_CLIENTS} clients, --workers {workers}"
         yield compare(title, pairs[1:], at_least=1 / 3, show=lambda rate: f"{rate:,.0f}/s")

@@ -76,7 +76,12 @@ def test_each_p_value_is_exact_in_its_own_sense(conditional):
     assert hits / (nulls if conditional else 4000) == pytest.approx(0.2, abs=0.025)
 
 
-def test_the_tiebreaker_is_the_top_53_bits_of_the_hmac():
-    mac = hmac.new((7).to_bytes(32, "big"), "Zoë".encode(), hashlib.sha256).hexdigest()
-    assert tiebreakers(seed_bytes(7), ["Zoë"])[0] == (int(mac, 16) >> 203) / 2**53
+@given(st.binary(max_size=100), st.lists(st.text(max_size=80)))
+def test_the_tiebreaker_is_the_top_53_bits_of_the_hmac(seed, ids):
+    macs = [hmac.new(seed, id.encode(), hashlib.sha256).hexdigest() for id in ids]
+    assert tiebreakers(seed, ids).tolist() == [(int(mac, 16) >> 203) / 2**53 for mac in macs]
+
+
+def test_a_seed_is_a_big_endian_key_and_deterministic_ignores_it():
+    assert seed_bytes(7) == bytes(31) + b"\7"
     assert tiebreakers(seed_bytes(7), ["Zoë"], deterministic=True)[0] == 1
