@@ -17,6 +17,11 @@ from tests.support.commands import every_command
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+PRELUDE = """
+import subprocess
+def shell(code):
+    subprocess.run(["bash", "-eo", "pipefail", "-c", code], check=True)
+"""
 ENVIRONMENT = {
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
     "OMP_NUM_THREADS": "1",
@@ -47,9 +52,8 @@ def test_the_examples_run(page, demo, tmp_path):
     for language, code in BLOCK.findall(page.read_text()):
         # One Python program runs the whole page, so that later blocks can use earlier names.
         python += code if language == "python" else f"shell({code!r})\n"
-    prelude = "import subprocess\nshell = lambda code: subprocess.run(['bash', '-eo', 'pipefail', '-c', code], check=True)\n"
     done = subprocess.run(
-        [sys.executable, "-c", prelude + python],
+        [sys.executable, "-c", PRELUDE + python],
         cwd=folder,
         env=os.environ | ENVIRONMENT,
         capture_output=True,
