@@ -39,6 +39,7 @@ class Population:
     shares: Floats
     floors: Floats
     widths: Floats
+    seed: int = 0
     _drawn: dict[int, Floats] = field(default_factory=dict)
 
     @classmethod
@@ -67,7 +68,7 @@ class Population:
 
     def kinds(self, count: int) -> np.ndarray:
         """`count` candidates from each of the populations, one to a row, that could have given these rows."""
-        size, rng = len(self.shares), np.random.default_rng(0)
+        size, rng = len(self.shares), np.random.default_rng(2 * self.seed)
         if size > _UNEVEN_GAPS_MAX:
             # Among so many gaps, their unevenness averages out.
             return np.asarray(rng.choice(size, (REPEATS, count), p=self.shares))
@@ -80,7 +81,7 @@ class Population:
         """Their p-values. Every rule and target is tried on the same ones, so comparisons are paired."""
         if count not in self._drawn:
             kinds = self.kinds(count)
-            u = np.random.default_rng(1).random(kinds.shape)
+            u = np.random.default_rng(2 * self.seed + 1).random(kinds.shape)
             self._drawn[count] = self.floors[kinds] + u * self.widths[kinds]
         return self._drawn[count]
 

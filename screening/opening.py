@@ -11,6 +11,7 @@ from screening.ledger import records
 from screening.ledger.reading import connect
 from screening.ledger.settings import Settings, check_name
 from screening.ledger.store import Store
+from screening.ledger.words import actor_name
 from screening.model import guarantee as statements
 from screening.model.candidates import describe, warn_of_trial_rows
 from screening.model.model import Model, as_model
@@ -22,7 +23,7 @@ from screening.rules.fixed import FixedLevel, frozen_bh
 from screening.rules.presets import HORIZON_DEFAULT, WEALTH_RULES, wealth_rule
 from screening.rules.target import STRATA_DEFAULT, check_confidence, refuse_unused, working_rate
 from screening.step import before_opening
-from screening.stream import Stream, actor_name
+from screening.stream import Stream
 from screening.tables import TableSource, read_table
 from screening.tables.cells import quote
 

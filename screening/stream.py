@@ -1,10 +1,8 @@
 """The one path from a candidate to a recorded decision. The library, the command and the service share it."""
 
-import getpass
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import orjson
@@ -14,14 +12,15 @@ from screening.errors import ConflictError, InputError, NotFoundError, StreamSto
 from screening.journal import Journal
 from screening.ledger import logfile, records
 from screening.ledger.reading import PAGE_RECORDS, connect, read_foundation, require_head
-from screening.ledger.records import NOTE_TYPES, Receipt, Record, check_text
+from screening.ledger.records import NOTE_TYPES, Receipt, Record
 from screening.ledger.store import Store
+from screening.ledger.words import actor_name, check_id, check_text
 from screening.model.candidates import Candidates, read_candidates, rows_to_skip
 from screening.model.schema import Floats
 from screening.status import Status, read_status
 from screening.step import TRANSITIONS, Position, Scorer, step
 from screening.tables import Problem, Table, TableSource, read_table, to_frame
-from screening.tables.cells import parse_id, quote
+from screening.tables.cells import quote
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,7 +52,7 @@ class Stream:
         self, id: str | int, covariates: Mapping[str, object], *, actor: str | None = None
     ) -> Decision:
         """Decide one candidate. The same id and covariates again return the first decision."""
-        ids, inputs = [_parse_id(id)], np.array([self.model.schema.parse(covariates)])
+        ids, inputs = [check_id(id)], np.array([self.model.schema.parse(covariates)])
         (answer,) = self.submit(ids, inputs, [actor_name(actor)])
         if isinstance(answer, InputError):
             raise answer
@@ -140,14 +139,14 @@ class Stream:
 
     def get(self, id: str | int) -> Decision | None:
         """The decision that an id got, if any. This decides nobody."""
-        id = _parse_id(id)
+        id = check_id(id)
         self.journal.refresh()
         data = self.store.find(self.name, [id]).get(id)
         return None if data is None else self._decision(*self.journal.unseal(data), duplicate=True)
 
     def note(self, id: str | int, *, type: str, reason: str, actor: str | None = None) -> str:
         """Record a withdrawal or a correction, and return its receipt. The decision and the wealth stand."""
-        id, reason = _parse_id(id), check_text(reason, "reason")
+        id, reason = check_id(id), check_text(reason, "reason")
         if type not in NOTE_TYPES:
             raise InputError(f"--type: {quote(type)} is not a note. Choose withdrawal or correction.", "type")
         if self.get(id) is None:
@@ -167,7 +166,7 @@ class Stream:
 
     def notes(self, id: str | int) -> list[Record]:
         """The notes on one id, oldest first."""
-        return [record for record, _ in self._notes(_parse_id(id))]
+        return [record for record, _ in self._notes(check_id(id))]
 
     def alarm(self, subject: str, check: str, at: int, message: str, *, actor: str) -> str | None:
         """Record what a monitor's `check` saw in `subject` at record `at`, unless that is on record."""
@@ -308,25 +307,6 @@ class Stream:
             return {"reason": reason}
 
         return self.journal.record(kind, actor_name(actor), fields)
-
-
-def actor_name(actor: str | None) -> str:
-    return _login_name() if actor is None else check_text(actor, "actor")
-
-
-@cache
-def _login_name() -> str:
-    try:
-        return check_text(getpass.getuser(), "actor")
-    except (KeyError, OSError, InputError):
-        return "unknown"
-
-
-def _parse_id(id: Any) -> str:
-    try:
-        return parse_id(id)
-    except InputError as error:
-        raise InputError(f"id: {error} Correct it and submit the candidate again.", "id") from None
 
 
 def _conflict(record: Record, covariates: Mapping[str, object]) -> str | None:

@@ -25,7 +25,6 @@ FIELDS = {
     "close": _COMMON | {"reason"},
 }
 NOTE_TYPES = ("withdrawal", "correction")
-TEXT_LENGTH_MAX = 2000
 
 
 class Receipt(NamedTuple):
@@ -92,15 +91,3 @@ def note_key(id: str, number: int) -> str:
 
 def alarm_key(number: int) -> str:
     return f"=alarm:{number}"
-
-
-def check_text(text: str, field: str, *, required: bool = True) -> str:
-    """A user's words, fit to be kept for ever."""
-    text = text.strip()
-    if required and not text:
-        raise InputError(f"--{field} is empty. The log needs it.", field=field)
-    if len(text) > TEXT_LENGTH_MAX:
-        raise InputError(f"--{field} is longer than {TEXT_LENGTH_MAX:,} characters. Shorten it.", field=field)
-    if not text.isascii() and text != text.encode(errors="replace").decode():
-        raise InputError(f"--{field} is not valid Unicode text. Type it again.", field=field)
-    return text

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationError
 from starlette.requests import Request
 
-from screening.ledger.records import TEXT_LENGTH_MAX
+from screening.ledger.words import TEXT_LENGTH_MAX
 from screening.model.strata import Stratum
 from screening.service.config import BODY_BYTES_MAX
 from screening.service.refusals import Refusal

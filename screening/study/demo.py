@@ -59,8 +59,8 @@ def _against_truth(enroll: np.ndarray, effects: np.ndarray, guarantee: str) -> s
     benefits = effects > 0
     enrolled, found = int(enroll.sum()), int((enroll & benefits).sum())
     return _indented(
-        f"Enrolled {enrolled} of {len(enroll)}. In truth, {found} of them benefit and {enrolled - found} do not "
-        f"({(enrolled - found) / max(enrolled, 1):.0%}).\n"
+        f"Enrolled {enrolled} of {len(enroll)}. In truth, {found} of them benefit and "
+        f"{enrolled - found} do not ({(enrolled - found) / max(enrolled, 1):.0%}).\n"
         f"That finds {found / benefits.sum():.0%} of the {benefits.sum()} who benefit.\n"
         f"Guarantee: {guarantee}"
     )

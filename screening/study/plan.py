@@ -2,7 +2,7 @@
 
 import textwrap
 from bisect import bisect_left
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from typing import Literal
@@ -26,8 +26,8 @@ REFERENCE_ROWS = 200
 
 REUSE = (
     "This forecast reads the calibration outcomes, so choosing by it is not an analysis fixed beforehand. "
-    "In simulation, following the advice did not raise the FDR over all trials; picking the rule with the "
-    "best forecast, or raising --fdr until someone is enrolled, did. See docs/planning.md."
+    "In simulation, following the advice lowered the FDR over all trials, though it can be higher among "
+    "those that go ahead. Raising --fdr until someone is enrolled voids the guarantee. See docs/planning.md."
 )
 
 _ARRIVALS_MAX = 10_000
@@ -155,6 +155,8 @@ class Forecaster:
     deterministic: bool = False
     steps: int = _STEPS_PER_RULE
     """About how many arrivals a wealth rule is run on in all, which bounds the time taken."""
+    seed: int = 0
+    """A study of many models varies it, or they would all share one Monte Carlo error."""
 
     def __post_init__(self) -> None:
         # Building a rule refuses a bad horizon or preset in the words that `open` uses.
@@ -209,11 +211,12 @@ class Forecaster:
 
     @cached_property
     def _joint(self) -> Population:
-        return Population.of(self.model, deterministic=self.deterministic)
+        return replace(Population.of(self.model, deterministic=self.deterministic), seed=self.seed)
 
     @cached_property
     def _conditional(self) -> Population:
-        return Population.of(self.model, conditional=True, deterministic=self.deterministic)
+        population = Population.of(self.model, conditional=True, deterministic=self.deterministic)
+        return replace(population, seed=self.seed)
 
 
 def _summarise(rule: str, guarantee: str | None, shares: np.ndarray) -> Forecast:

@@ -12,13 +12,14 @@ from starlette.responses import Response
 
 from screening.decision import Decision
 from screening.errors import ConflictError, InputError, NotFoundError
+from screening.ledger.words import check_id
 from screening.service import bodies
 from screening.service.openapi import refusals, takes
 from screening.service.routes import SUBMITTERS, Anyone, Submitter, ThisWorker, new_router
 from screening.service.streams import Served
 from screening.service.tokens import Token
 from screening.service.worker import worker_of
-from screening.tables.cells import parse_id, quote
+from screening.tables.cells import quote
 
 router = new_router("/v1/streams/{name}")
 
@@ -40,7 +41,7 @@ async def submit_candidate(request: Request) -> Response:
     caller = await worker.gate.admit(request, SUBMITTERS)
     desk = await worker.desk(request.path_params["name"])
     candidate = await bodies.read_body(request, bodies.Candidate)
-    id = _parse_id(candidate.id)
+    id = check_id(candidate.id)
     answer = await desk.submit(id, desk.schema.parse(candidate.covariates), caller.name)
     if isinstance(answer, ConflictError) or (isinstance(answer, Decision) and not _may_see(caller, answer)):
         # One answer for both, or a site could test guesses at another site's covariates.
@@ -117,10 +118,3 @@ def _show(decision: Decision) -> dict[str, Any]:
     if decision.stratum is not None:
         shown["stratum"] = decision.stratum.model_dump()
     return shown
-
-
-def _parse_id(id: str | int) -> str:
-    try:
-        return parse_id(id)
-    except InputError as error:
-        raise InputError(f"id: {error} Correct it and submit the candidate again.", "id") from None
