@@ -29,7 +29,7 @@ def tiebreakers(seed: bytes, ids: Sequence[str], *, deterministic: bool = False)
     if deterministic:
         return np.ones(len(ids))
     digests = b"".join(map(_short_hmac(seed), ids))
-    return (np.frombuffer(digests, ">u8") >> 11).astype(np.float64) / 2**53
+    return np.asarray((np.frombuffer(digests, ">u8") >> 11) / 2**53)
 
 
 @lru_cache(maxsize=64)
