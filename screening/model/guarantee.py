@@ -53,7 +53,7 @@ def fdr_statement(
     if weighted:
         basis = f"{_weighted_status(rule)}, for one analysis fixed beforehand."
     else:
-        population = "the trial's patients" + (" and the reference cohort" if rule == "frozen-bh" else "")
+        population = "the trial's patients" + (" and the reference cohort," if rule == "frozen-bh" else "")
         basis = f"{status}, for candidates drawn like {population} and one analysis fixed beforehand."
     mirrored = (
         ["The bound covers both directions together, with the arms swapped for control."] if both else []

@@ -1,5 +1,6 @@
 """Gathers the report's parts and fills in its template, which escapes every value."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -9,6 +10,7 @@ from typing import Any
 
 import jinja2
 import numpy as np
+from markupsafe import Markup, escape
 
 from screening.cohort import Analysis, read_cohort, screen_candidates
 from screening.errors import InputError, ScreeningWarning, warn
@@ -127,9 +129,14 @@ def _held(value: float | str | None) -> str:
     return f"{value:.4g}" if isinstance(value, float) else value or "a gap"
 
 
+def _flags(text: str) -> str:
+    """The text as HTML, in which no flag is broken across lines."""
+    return Markup(re.sub(r"--[a-z-]+", r"<code>\g<0></code>", escape(text)))
+
+
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"count": "{:,}".format, "percent": "{:.1%}".format}
+    environment.filters |= {"count": "{:,}".format, "percent": "{:.1%}".format, "flags": _flags}
     return environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
