@@ -34,6 +34,5 @@ def demo(out: Path | None, force: bool) -> None:
     if out is None:
         click.echo("\nTo keep these files and try the commands on them: screening demo --out example")
     else:
-        click.echo(
-            f"\nThe files are in {out.resolve()}\nNext: screening plan {out / 'demo.model'} --fdr 0.15"
-        )
+        click.echo(f"\nThe files are in {out.resolve()}")
+        click.echo(f"Next: screening plan {out / 'demo.model'} --fdr 0.15")

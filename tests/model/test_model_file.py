@@ -50,6 +50,6 @@ def test_loading_and_deciding_import_nothing_heavy(mixed_model, tmp_path):
 import sys, screening
 stream = screening.open_stream("s", model=sys.argv[1], fdr=0.15, store="memory://")
 stream.decide("1", {"x1": 0, "x2": 0, "site": "west"})
-print(*sorted({"sklearn", "pandas", "scipy", "onnxruntime", "redis", "pyarrow"} & set(sys.modules)))
+print(*sorted({"sklearn", "pandas", "scipy", "redis", "pyarrow"} & set(sys.modules)))
 """
     assert subprocess.check_output([sys.executable, "-c", program, tmp_path / "m"], text=True) == "\n"

@@ -78,7 +78,7 @@ def test_its_numbers_are_those_of_plan_and_screen_and_it_names_no_candidate(full
     model, path = full
     page, cohort = path.read_text(encoding="utf-8"), tables[1]
     both = screening.screen(model, cohort, fdr=0.15, both_directions=True)
-    batch, text = screening.screen(model, cohort, fdr=0.15), html.unescape(page)
+    batch, text = screening.screen(model, cohort, fdr=0.15), html.unescape(re.sub("</?code>", "", page))
     assert f"BH selects {batch.enroll.sum()} of the 100 candidates" in text
     assert f"favours control ({(both.direction == 'control').sum()})" in figures(page)[-1]
     assert "leave out 5 with a gap" in text
