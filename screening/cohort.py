@@ -10,8 +10,9 @@ from screening.decision import stratum_columns
 from screening.errors import InputError, warn
 from screening.model import guarantee as statements
 from screening.model.calibration import Calibration
-from screening.model.candidates import Candidates, read_candidates, rows_to_skip, warn_of_trial_rows
+from screening.model.candidates import Candidates, read_candidates, rows_to_skip
 from screening.model.model import Model, as_model
+from screening.model.population import doubts, warn_of_doubts
 from screening.model.schema import Floats
 from screening.model.strata import Strata, fit_strata
 from screening.model.tiebreak import seed_bytes, tiebreakers
@@ -110,6 +111,9 @@ def find_problems(model: Model, table: Table, id_column: str) -> dict[str, list[
     found += [(row, "error", table.place(row, column), cause) for row, column, cause in problems]
     found += [(row, "warning", table.place(row), "It repeats an earlier row.") for row in repeats]
     refused = {problem.row for problem in problems}
+    if len(readable) == len(model.schema.covariates):
+        usable = np.delete(inputs, list(refused), axis=0)
+        found += [(-1, "warning", table.name, doubt) for doubt in doubts(model, usable)]
     for row, flags in schema.flags(inputs).items():
         found += [(row, "warning", table.place(row), flag) for flag in flags if row not in refused]
     found.sort(key=lambda each: each[0])
@@ -151,7 +155,7 @@ def read_cohort(model: Model, table: Table, id_column: str, skip_invalid: bool) 
         )
     if not candidates.ids:
         raise InputError(f"{table.name}: there is no candidate to screen. Give a cohort with rows.")
-    warn_of_trial_rows(model, candidates.inputs, table.name)
+    warn_of_doubts(model, candidates.inputs, table.name)
     return candidates
 
 

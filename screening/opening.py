@@ -13,14 +13,15 @@ from screening.ledger.settings import Settings, check_name
 from screening.ledger.store import Store
 from screening.ledger.words import actor_name
 from screening.model import guarantee as statements
-from screening.model.candidates import describe, warn_of_trial_rows
+from screening.model.candidates import describe
 from screening.model.model import Model, as_model
+from screening.model.population import warn_of_doubts
 from screening.model.schema import Floats
 from screening.model.strata import fit_strata
 from screening.model.tiebreak import SEED_BYTES, seed_bytes, tiebreakers
 from screening.model.weights import Weights, warn_of_few_rows
 from screening.rules.fixed import FixedLevel, frozen_bh
-from screening.rules.presets import HORIZON_DEFAULT, WEALTH_RULES, wealth_rule
+from screening.rules.presets import HORIZON_DEFAULT, WEALTH_RULES, check_horizon, wealth_rule
 from screening.rules.target import STRATA_DEFAULT, check_confidence, refuse_unused, working_rate
 from screening.step import before_opening
 from screening.stream import Stream
@@ -57,6 +58,7 @@ def open_stream(
     key = secrets.token_bytes(SEED_BYTES) if seed is None else seed_bytes(seed)
     if rule not in WEALTH_RULES:
         refuse_unused(f"--rule {rule}", preset=preset != "conformal")
+        check_horizon(horizon)
 
     weights = None
     if rule == "strata":
@@ -131,7 +133,7 @@ def _reference_inputs(
             f"{table.name}: a reference cohort of {len(inputs)} is small, so what is frozen from it owes "
             f"much to chance. Use {_REFERENCE_ROWS_ADVISED} patients or more."
         )
-    warn_of_trial_rows(model, inputs, table.name)
+    warn_of_doubts(model, inputs, table.name)
     return inputs
 
 

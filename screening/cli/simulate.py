@@ -40,7 +40,7 @@ def _count(flag: str, default: int, text: str) -> Callable[..., Any]:
 @_list("--scenario", str, "NAME", "linear", "linear, nonlinear, rare, plateau, no-effect or noisy.")
 @_list("--trial-rows", int, "N", "200", "The size of the trial.")
 @_list("--noise", _noise, "SD", None, "The outcome's sd, or varying.  [default: the scenario's]")
-@_list("--allocation", float, "P", "0.5", "The trial's probability of treatment.")
+@_list("--allocation", str, "P", "0.5", "The trial's probability of treatment, or a ratio such as 2:1.")
 @_list("--base-rate", float, "P", None, "Make the outcome binary, with this rate under control.")
 @_list("--external-rows", int, "N", "800", "The size of the registry, or 0 for none.")
 @_list("--shift", float, "ETA", "0", "Covariate shift in the registry.")

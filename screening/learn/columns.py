@@ -17,6 +17,8 @@ from screening.tables.cells import label_key, quote
 Mask = NDArray[np.bool_]
 Positions = NDArray[np.intp]
 
+CODED_ROWS_MIN = 30
+"""In fewer rows, a count or a measurement may have few values by chance."""
 _CATEGORIES_INFERRED_MAX = 50
 _CATEGORIES_MAX = 500
 _BANDS_MAX = 10
@@ -108,7 +110,8 @@ def read_covariate(table: Cells, column: str, rows: Positions, categorical: bool
         problems = among(problems, rows)
         if not problems:
             _refuse_empty(table, column, rows, np.isnan(numbers[rows]))
-            return number_covariate(column, numbers[rows]), numbers[rows]
+            covariate = number_covariate(column, numbers[rows])
+            return covariate.model_copy(update={"binary": _looks_binary(numbers[rows])}), numbers[rows]
     labels = Labels(table, column, rows)
     gaps = labels.codes < 0
     _refuse_empty(table, column, rows, gaps)
@@ -125,6 +128,12 @@ def read_covariate(table: Cells, column: str, rows: Positions, categorical: bool
         )
     covariate = Covariate(name=column, categories=tuple(labels.names), gaps=bool(gaps.any()))
     return covariate, np.where(gaps, np.nan, labels.codes)
+
+
+def _looks_binary(values: Floats) -> bool:
+    """0/1 and 1/2 are how two categories are coded, and each is easily taken for the other."""
+    known = values[~np.isnan(values)]
+    return len(known) >= CODED_ROWS_MIN and np.unique(known).tolist() in ([0, 1], [1, 2])
 
 
 def _looks_categorical(labels: Labels) -> bool:

@@ -118,6 +118,24 @@ def _check_options(tables: list[Translated], options: Options) -> None:
             raise InputError(
                 f"--external-recode: the fit uses no column {quote(column)}. Give one of {listed(used)}."
             )
+        _check_recoded_values(tables, column)
+    has_arms = (table.table.has(table.own_name(options.treatment)) for table in tables)
+    if options.external_arm is not None and all(has_arms):
+        raise InputError(
+            f"--external-arm: every external table has its own column {quote(options.treatment)}. "
+            "Leave the option out, or remove that column."
+        )
+
+
+def _check_recoded_values(tables: list[Translated], column: str) -> None:
+    holders = [table for table in tables if table.table.has(table.own_name(column))]
+    labels = {label for table in holders for label in table.table.labels(table.own_name(column))[0] if label}
+    keys = set(map(label_key, labels))
+    if absent := [key for table in holders for key in table.recodes(column) if key not in keys]:
+        raise InputError(
+            f"--external-recode {column}: no external row has the value {quote(absent[0])}. "
+            f"Give one of {listed(sorted(labels))}, or leave it out."
+        )
 
 
 def _read(table: Translated, trial: Trial, options: Options) -> External:

@@ -107,6 +107,7 @@ def fit_details(
     rows = training_categories_first(rows, split)
     if check_allocation:
         checks.check_allocation(rows, options, notices)
+    checks.check_copies(rows, options, notices)
     notices += checks.trial_notices(rows, options, split.calibration)
     compared = _read_and_compare(external, rows, split, options, notices)
     for notice in notices:

@@ -104,17 +104,7 @@ class Options:
     @cached_property
     def probability(self) -> float:
         """The probability of treatment, unless a column gives it."""
-        if self.allocation is None:
-            return 0.5
-        parts = _numbers(self.allocation, ":")
-        if len(parts) == 2 and min(parts) > 0:
-            parts = [parts[0] / sum(parts)]
-        if len(parts) != 1 or not 0 < parts[0] < 1:
-            raise InputError(
-                f"--allocation {quote(self.allocation)}: give the probability of treatment, between 0 and 1, "
-                "or the ratio of treated to control, such as 2:1."
-            )
-        return parts[0]
+        return 0.5 if self.allocation is None else parse_allocation(self.allocation)
 
     @cached_property
     def shares(self) -> tuple[float, float, float]:
@@ -136,6 +126,9 @@ class Options:
             name = getattr(self, option)
             if not isinstance(name, str) and (name is not None or option in ("treatment", "outcome")):
                 raise InputError(f"{option}: give the name of one column, as text.")
+        for option in "lower_is_better", "trim":
+            if getattr(self, option) not in (True, False):
+                raise InputError(f"{option}: give True or False, not {quote(getattr(self, option))}.")
         renames, recodes = self.external_rename or {}, self.external_recode or {}
         if not isinstance(renames, Mapping) or not all(
             isinstance(name, str) for name in [*renames, *renames.values()]
@@ -185,6 +178,23 @@ class Options:
                         f"--{option.replace('_', '-')} names {quote(name)}, which is not among "
                         "--covariates. Correct it, or add it there."
                     )
+
+
+def parse_allocation(allocation: float | str) -> float:
+    """The probability of treatment, from itself or from a ratio.
+
+    >>> parse_allocation("3:1"), parse_allocation("0.4")
+    (0.75, 0.4)
+    """
+    parts = _numbers(allocation, ":")
+    if len(parts) == 2 and min(parts) > 0:
+        parts = [parts[0] / sum(parts)]
+    if len(parts) != 1 or not 0 < parts[0] < 1:
+        raise InputError(
+            f"--allocation {quote(allocation)}: give the probability of treatment, between 0 and 1, "
+            "or the ratio of treated to control, such as 2:1."
+        )
+    return parts[0]
 
 
 def names(value: Names | None) -> tuple[str, ...]:

@@ -64,22 +64,27 @@ class Outcomes:
                 values[members] = jackknife(values[members], events[members], options.rmst_horizon)
         return -values if options.lower_is_better else values
 
-    def check_follow_up(self, options: Options, place: str) -> None:
+    def check_follow_up(self, options: Options, place: str, *, each_arm: bool = False) -> None:
         """Refuse a horizon up to which some Kaplan-Meier curve is unknown."""
         if self.events is None or options.rmst_horizon is None:
             return
-        longest = overall = self.values.max()
-        for stratum in np.unique(self.strata):
-            members = self.strata == stratum
-            last = self.values[members].max()
-            if not self.events[members & (self.values == last)].all():
-                longest = min(longest, last)
+        limits = [(self.values.max(), "Lower --rmst-horizon, or check the unit of time.")]
+        if each_arm:
+            limits += [(self._follow_up(self.treated), "One arm ends there. Lower --rmst-horizon.")]
+        limits += [(self._follow_up(self.strata), "Lower --rmst-horizon, or use fewer --censoring-strata.")]
+        longest, mend = min(limits, key=lambda limit: limit[0])
         if options.rmst_horizon > longest:
-            other = "use fewer --censoring-strata" if longest < overall else "check the unit of time"
-            raise InputError(
-                f"{place}, column {quote(options.outcome)}: "
-                f"{beyond_follow_up(options.rmst_horizon, longest)} Lower --rmst-horizon, or {other}."
-            )
+            cause = beyond_follow_up(options.rmst_horizon, longest)
+            raise InputError(f"{place}, column {quote(options.outcome)}: {cause} {mend}")
+
+    def _follow_up(self, groups: np.ndarray) -> float:
+        """How far every group's curve is known. One that ends in an event is known for ever."""
+        longest = np.inf
+        for group in np.unique(groups):
+            last = self.values[groups == group].max()
+            if self.events is not None and not self.events[(groups == group) & (self.values == last)].all():
+                longest = min(longest, last)
+        return longest
 
 
 def key_of(value: Label, flag: str) -> str:

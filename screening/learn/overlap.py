@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from screening.errors import InputError
-from screening.learn.columns import Mask
+from screening.learn.columns import CODED_ROWS_MIN, Mask
 from screening.learn.external import External, recode_flag, translate_or_ignore
 from screening.learn.options import Options
 from screening.learn.trial import Trial
@@ -19,7 +19,6 @@ _OUTSIDE_SHARE_WARNED = 0.25
 _DIFFERENCE_WARNED = 1.0
 _SPREAD_RATIO_WARNED = 5.0
 _CODES_MAX = 5
-_CODED_ROWS_MIN = 30
 
 
 @dataclass(frozen=True)
@@ -113,7 +112,7 @@ def _refuse_other_coding(name: str, covariate: Covariate, ours: Floats, theirs: 
     outside = _outside(covariate, ours, theirs)
     our_codes, their_codes = np.unique(ours), np.unique(theirs)
     # Codes such as 1/2 for 0/1 overlap, so trimming would keep rows whose meaning is reversed.
-    few = len(ours) >= _CODED_ROWS_MIN and 2 <= len(our_codes) <= _CODES_MAX
+    few = len(ours) >= CODED_ROWS_MIN and 2 <= len(our_codes) <= _CODES_MAX
     shifted = few and len(their_codes) == len(our_codes) and bool(outside.any())
     not_binary = few and len(our_codes) == 2 and not trim and not np.isin(their_codes, our_codes).all()
     narrower = not_binary and np.isin(our_codes, their_codes).all()

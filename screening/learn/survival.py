@@ -70,6 +70,9 @@ def jackknife(time: Floats, event: NDArray[np.bool_], horizon: float) -> Floats:
 
 
 def _column(values: ArrayLike, name: str) -> Floats:
+    # NumPy would read a date or a duration as a count of nanoseconds.
+    if getattr(getattr(values, "dtype", None), "kind", "") in ("m", "M"):
+        raise InputError(f"{name} holds dates or durations. Give plain numbers, in the horizon's unit.")
     try:
         column = np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError):

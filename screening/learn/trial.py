@@ -65,7 +65,8 @@ def read_trial(table: Table, options: Options, notices: list[str]) -> Trial:
             f"{table.name}, column {quote(options.outcome)}: the outcome is empty or the same in every row. "
             "Give --outcome another column."
         )
-    outcomes.check_follow_up(options, table.name)
+    outcomes.check_follow_up(options, table.name, each_arm=True)
+    _refuse_no_room(outcomes, options, f"{table.name}, column {quote(options.outcome)}")
     _refuse_repeats(table, options.id or "id", rows, required=options.id is not None)
     covariates, columns = zip(
         *(_read_input(table, name, rows, options) for name in options.inputs), strict=True
@@ -96,6 +97,23 @@ def _event_notices(column: str, events: Labels, key: str, stated: bool) -> list[
             "--event-value 0 if 1 means censored."
         ]
     return []
+
+
+def _refuse_no_room(outcomes: Outcomes, options: Options, place: str) -> None:
+    """A horizon or a threshold under which nobody could benefit is most likely in another unit."""
+    if outcomes.events is not None and options.rmst_horizon is not None and outcomes.events.any():
+        first = outcomes.values[outcomes.events].min()
+        if options.rmst_horizon <= first:
+            raise InputError(
+                f"{place}: no event precedes the horizon {options.rmst_horizon:g}, for the first is at "
+                f"{first:g}. Give --rmst-horizon in this column's unit."
+            )
+    codes = np.unique(outcomes.values)
+    if outcomes.events is None and len(codes) == 2 and (options.threshold or 0) >= codes[1] - codes[0]:
+        raise InputError(
+            f"{place}: it is {codes[0]:g} or {codes[1]:g}, so nobody can gain more than --threshold "
+            f"{options.threshold:g}. For a gain of 5 percentage points in a 0/1 outcome, give 0.05."
+        )
 
 
 def _refuse_repeats(table: Table, column: str, rows: Positions, required: bool) -> None:

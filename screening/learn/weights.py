@@ -35,6 +35,11 @@ def fit_weights(model: Model, target_inputs: Floats) -> Weights:
         for column, covariate in enumerate(model.schema.covariates)
         if covariate.gaps or not np.isnan(training[:, column]).any()
     }
+    if not comparable:
+        raise InputError(
+            "This model has only an effect column, so there is no covariate to weight on. Fit it again with "
+            "--covariates that include those which have shifted."
+        )
     inputs = np.concatenate([training, target])
     encoder = learn_encoder(comparable, inputs)
     features = encoder.encode(inputs)

@@ -1,6 +1,5 @@
 """A table of candidates, checked against a model before anybody in it is decided."""
 
-import math
 from collections import Counter
 from collections.abc import Collection
 from typing import NamedTuple
@@ -8,13 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from screening.errors import InputError, warn
-from screening.model.model import Model
 from screening.model.schema import Floats, Schema
 from screening.tables import Problem, Table
 from screening.tables.cells import quote
 
 _PROBLEMS_SHOWN_MAX = 10
-_ROWS_COMPARED_MAX = 5000
 
 
 class Candidates(NamedTuple):
@@ -90,24 +87,3 @@ def rows_to_skip(table: Table, problems: list[Problem], skip_invalid: bool) -> s
     if rows:
         warn(describe(table, problems, f"Skipped {len(rows):,} of {len(table):,} rows."))
     return rows
-
-
-def warn_of_trial_rows(model: Model, inputs: Floats, place: str) -> None:
-    """Warn if a cohort holds the trial's own patients, who are not exchangeable with the calibration rows."""
-    sample = [row.tobytes() for row in inputs[:_ROWS_COMPARED_MAX]]
-    calibration = [row.tobytes() for row in model.trial.inputs]
-    training = [row.tobytes() for row in model.trial.training_inputs]
-    copies = Counter(calibration + training)
-    # With coarse covariates strangers match too. Good and Turing's estimate of how often a new patient
-    # matches a row that the trial has once comes from the rows that the trial has twice.
-    twice = sum(count == 2 for count in copies.values())
-    by_chance = len(sample) * 2 * (twice + 3 * math.sqrt(twice)) / copies.total()
-    for role, rows in ("calibration", calibration), ("training", training):
-        unique = {row for row in rows if copies[row] == 1}
-        matches = sum(row in unique for row in sample)
-        expected = by_chance * len(rows) / copies.total()
-        if matches > expected + 3 * math.sqrt(expected) + len(sample) / 100:
-            warn(
-                f"{place}: {matches:,} rows repeat the covariates of the model's {role} rows. The guarantee "
-                "holds only for patients who were not in the trial. Leave those rows out."
-            )

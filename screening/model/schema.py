@@ -33,6 +33,8 @@ class Covariate(Frozen):
     low: float = 0.0
     high: float = 0.0
     gaps: bool = False
+    binary: bool = False
+    """Whether `low` and `high` are the codes of two categories, so that no other number has a meaning."""
 
     @cached_property
     def _codes(self) -> dict[str, float]:
@@ -41,17 +43,22 @@ class Covariate(Frozen):
     def parse(self, value: object) -> float:
         """One value as an input. The error gives the cause alone."""
         parsed = parse_number(value) if self.categories is None else self._code(parse_label(value))
-        if parsed is not None:
-            return parsed
-        if not self.gaps:
-            raise InputError(_EMPTY)
-        return math.nan
+        if parsed is None:
+            if not self.gaps:
+                raise InputError(_EMPTY)
+            return math.nan
+        if self.binary and parsed not in (self.low, self.high):
+            raise InputError(self._other_code(parsed))
+        return parsed
 
     def parse_column(self, table: Table) -> tuple[Floats, list[Problem]]:
         """This covariate's column of a table as inputs, with NaN where there is a problem."""
         if self.categories is None:
             values, problems = table.numbers(self.name)
             causes = {} if self.gaps else dict.fromkeys(np.flatnonzero(np.isnan(values)).tolist(), _EMPTY)
+            if self.binary:
+                others = np.flatnonzero(~np.isin(values, (self.low, self.high)) & ~np.isnan(values))
+                causes |= {row: self._other_code(values[row]) for row in others.tolist()}
         else:
             labels, problems = table.labels(self.name)
             codes, refused = {}, {}
@@ -71,6 +78,12 @@ class Covariate(Frozen):
         if math.isnan(value):
             return None
         return value if self.categories is None else self.categories[int(value)]
+
+    def _other_code(self, value: float) -> str:
+        return (
+            f"{value:g} is not one of the trial's two codes, {self.low:g} and {self.high:g}. "
+            "If the coding differs, values that look right are wrong too."
+        )
 
     def _code(self, label: str | None) -> float | None:
         if label is None:
@@ -105,7 +118,7 @@ class Schema(Frozen):
 
     @cached_property
     def _fields(self) -> list[tuple[str, bool, Covariate]]:
-        return [(each.name, each.categories is None, each) for each in self.covariates]
+        return [(each.name, each.categories is None and not each.binary, each) for each in self.covariates]
 
     @cached_property
     def _not_plain(self) -> list[tuple[int, Covariate]]:
@@ -172,10 +185,10 @@ class Schema(Frozen):
 
     def _parse(self, covariates: Mapping[str, object]) -> list[float]:
         row = []
-        for name, is_number, covariate in self._fields:
+        for name, takes_any_number, covariate in self._fields:
             value = covariates[name]
             # An ordinary float needs no parsing, and replay reads millions of them.
-            if is_number and type(value) is float and 0.0 < abs(value) <= MAX_MAGNITUDE:
+            if takes_any_number and type(value) is float and 0.0 < abs(value) <= MAX_MAGNITUDE:
                 row.append(value)
                 continue
             try:

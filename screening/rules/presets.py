@@ -26,15 +26,19 @@ def wealth_rule(name: str, fdr: float, preset: str = "conformal", horizon: int |
     """The rule `name`, running at the rate `fdr`, for a stream of about `horizon` arrivals."""
     if name not in WEALTH_RULES:
         raise InputError(f'--rule: "{name}" is not an online rule. Choose from {", ".join(WEALTH_RULES)}.')
-    if horizon is not None and not 1 <= horizon <= _HORIZON_MAX:
-        raise InputError(
-            f"--horizon: {horizon} is out of range. Give the number of arrivals that you expect."
-        )
+    check_horizon(horizon)
     if preset == "conformal":
         return _conformal(name, fdr, horizon or HORIZON_DEFAULT)
     if preset == "textbook":
         return _textbook(name, fdr)
     raise InputError(f'--preset: "{preset}" is not a preset. Choose conformal or textbook.')
+
+
+def check_horizon(horizon: int | None) -> None:
+    if horizon is not None and not 1 <= horizon <= _HORIZON_MAX:
+        raise InputError(
+            f"--horizon: {horizon} is out of range. Give the number of arrivals that you expect."
+        )
 
 
 def _textbook(name: str, q: float) -> WealthRule:

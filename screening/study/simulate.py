@@ -14,6 +14,7 @@ from tqdm import tqdm
 
 from screening.errors import InputError, warn
 from screening.learn.learners import choose_learner
+from screening.learn.options import parse_allocation
 from screening.model.calibration import Score
 from screening.model.guarantee import fdr_statement, strata_statement
 from screening.model.model import Design
@@ -44,7 +45,7 @@ def simulate(
     scenario: str | Sequence[str] = "linear",
     trial_rows: int | Sequence[int] = 200,
     noise: Noise | Sequence[Noise | None] | None = None,
-    allocation: float | Sequence[float] = 0.5,
+    allocation: float | str | Sequence[float | str] = 0.5,
     base_rate: float | Sequence[float | None] | None = None,
     external_rows: int | Sequence[int] = 800,
     shift: float | Sequence[float] = 0.0,
@@ -83,7 +84,7 @@ def simulate(
         "--scenario": scenario,
         "--trial-rows": trial_rows,
         "--noise": noise,
-        "--allocation": allocation,
+        "--allocation": list(map(parse_allocation, _several("--allocation", allocation))),
         "--base-rate": base_rate,
         "--external-rows": external_rows,
         "--shift": shift,

@@ -192,3 +192,15 @@ def test_a_registry_that_holds_the_trials_patients_is_refused_but_chance_repeats
 def test_an_option_that_applies_to_nothing_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         fitted(trial(), registry(100), **options)
+
+
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [
+        ({"external_recode": {"arm": {"active": 1}}}, 'no external row has the value "active"'),
+        ({"external_arm": 0}, 'every external table has its own column "arm"'),
+    ],
+)
+def test_an_option_that_would_change_no_row_is_refused(option, message):
+    with pytest.raises(InputError, match=message):
+        fitted(trial(), registry(200), **option)

@@ -121,3 +121,19 @@ def test_a_horizon_beyond_a_stratums_follow_up_is_refused_and_the_named_one_acce
         fitted(table, event="died", rmst_horizon=3.125, censoring_strata="site").summary.trial.rows_used
         == 400
     )
+
+
+def test_a_horizon_must_lie_within_each_arms_follow_up_and_after_an_event():
+    table = censored_trial()
+    cut = (table["arm"] == 0) & (table["y"] > 2)
+    short = table | {"y": np.where(cut, 2.0, table["y"]), "died": np.where(cut, 0, table["died"])}
+    with pytest.raises(InputError, match=r"longest usable one is 2\. One arm ends there"):
+        fitted(short, event="died", rmst_horizon=5)
+    assert fitted(short, event="died", rmst_horizon=2).design.outcome_kind == "rmst"
+    with pytest.raises(InputError, match="no event precedes the horizon 5"):
+        fitted(table | {"y": 7 + 365 * table["y"]}, event="died", rmst_horizon=5)
+
+
+def test_durations_are_not_read_as_nanoseconds():
+    with pytest.raises(InputError, match="time holds dates or durations"):
+        pseudo_rmst(np.array([1, 2, 3], "timedelta64[D]"), [1, 0, 1], horizon=2)

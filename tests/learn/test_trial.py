@@ -171,3 +171,29 @@ def test_an_ordinary_trial_gives_no_warning_of_any_kind():
     with warnings.catch_warnings(action="error"):
         model = fitted(mixed_trial(), mixed_trial(seed=1), covariates="x1,x2,site,age", learner="auto")
     assert not model.summary.warnings
+
+
+def test_rows_that_are_there_twice_stop_a_fit_unless_ids_tell_them_apart():
+    table = {name: np.concatenate([column, column[:20]]) for name, column in trial().items()}
+    with pytest.raises(InputError, match="20 rows are there more than once"):
+        fitted(table)
+    with pytest.warns(ScreeningWarning, match="Their ids differ"):
+        fitted(table | {"patient": np.arange(320)}, id="patient")
+
+
+@pytest.mark.parametrize("steps", [1, 5, 15])
+def test_coarse_rows_that_repeat_by_chance_are_no_copies(steps):
+    table = trial(600, allocation=0.8)
+    coarse = {name: np.round(steps * table[name]) for name in ("x1", "x2")} | {"y": table["y"] > -1}
+    assert fitted(table | coarse, allocation=0.8).summary.calibration_rows == 240
+
+
+def test_a_threshold_that_a_binary_outcome_cannot_exceed_is_refused():
+    table = trial()
+    with pytest.raises(InputError, match="nobody can gain more than --threshold 5"):
+        fitted(table | {"y": table["y"] > 0}, threshold=5)
+
+
+def test_the_word_false_does_not_flip_the_outcome():
+    with pytest.raises(InputError, match="lower_is_better: give True or False"):
+        fitted(trial(), lower_is_better="False")

@@ -78,3 +78,11 @@ def test_odd_cohorts_give_finite_weights(target):
 def test_an_empty_cohort_is_refused():
     with pytest.raises(InputError, match="no rows"):
         fit_weights(fitted(trial()), np.empty((0, 2)))
+
+
+def test_a_model_with_only_an_effect_column_cannot_be_weighted():
+    table = trial()
+    own = np.where(np.arange(300) < 100, np.nan, table["x1"])
+    model = fitted(table | {"own": own}, covariates=(), effect_column="own")
+    with pytest.raises(InputError, match="no covariate to weight on"):
+        fit_weights(model, np.ones((50, 1)))

@@ -131,7 +131,7 @@ def _held(value: float | str | None) -> str:
 
 def _flags(text: str) -> str:
     """The text as HTML, in which no flag is broken across lines."""
-    return Markup(re.sub(r"--[a-z-]+", r"<code>\g<0></code>", escape(text)))
+    return Markup(re.sub(r"--[a-z-]+", r"<code>\g<0></code>", str(escape(text))))
 
 
 def _template() -> jinja2.Template:
