@@ -4,15 +4,27 @@ import random
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 
 import orjson
 
-from screening.errors import LostTailError, StoreError, StreamStoppedError
-from screening.ledger.reading import damaged, holds, pages
-from screening.ledger.records import START, Receipt, Record, alarm_key, index_key, now, seal, unseal
+from screening.errors import LostTailError, StoreError
+from screening.ledger.reading import damaged, holds, pages, refuse_partial
+from screening.ledger.records import (
+    FIELDS,
+    START,
+    Receipt,
+    Record,
+    alarm_key,
+    digest,
+    index_key,
+    now,
+    seal,
+    unseal,
+)
 from screening.ledger.store import Head, Store
 from screening.rules.base import Rule
-from screening.step import RESTORING, Position, before_opening, position_at
+from screening.step import Position, before_opening, position_at
 
 _CONTENTION_SECONDS_MAX = 20.0
 _BACKOFF_SECONDS_MAX = 0.05
@@ -77,9 +89,18 @@ class Journal:
 
     def unseal(self, data: bytes) -> tuple[Record, Receipt]:
         """A record from the store that is about to be shown, and so must never go missing."""
-        record, receipt = unseal(data)
+        record = self.read(data)
+        receipt = Receipt(record["seq"], digest(data))
         self.expect(receipt)
         return record, receipt
+
+    def read(self, data: bytes) -> Record:
+        """A record from the store, taken on trust as far as it has a record's form."""
+        with suppress(ValueError, KeyError, TypeError):
+            record: Record = orjson.loads(data)
+            if FIELDS[record["kind"]] == record.keys():
+                return record
+        raise damaged(self.store, self.stream, "one of its records cannot be read")
 
     def expect(self, receipt: Receipt) -> None:
         """Learn of a durable record from elsewhere. Nothing more is written unless the store has it."""
@@ -94,10 +115,8 @@ class Journal:
             if head is not None and head == self._head:
                 return self.position
             self._head = None
-            if head is not None and head.state == RESTORING:
-                raise StreamStoppedError(
-                    f'Stream "{self.stream}" is partly restored. Let `screening restore` end, or rerun it.'
-                )
+            if head is not None:
+                refuse_partial(head, self.stream)
             if head is None or (self.witness.seq and not holds(self.store, self.stream, head, self.witness)):
                 raise self._lost_tail(head)
             try:
@@ -111,7 +130,7 @@ class Journal:
         """The alarm records up to the present position, oldest first."""
         keys = [alarm_key(number + 1) for number in range(self.position.alarms)]
         found = self.store.find(self.stream, keys) if keys else {}
-        return [orjson.loads(found[key]) for key in keys if key in found]
+        return [self.read(found[key]) for key in keys if key in found]
 
     def _rebuild(self, head: Head) -> Position:
         position = self.position

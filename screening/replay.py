@@ -12,13 +12,22 @@ import orjson
 
 from screening.errors import InputError, VerificationError
 from screening.ledger.logfile import LogFile
-from screening.ledger.reading import Foundation, connect, pages, read_foundation, require_head
-from screening.ledger.records import FIELDS, NOTE_TYPES, Receipt, Record, digest
+from screening.ledger.reading import (
+    Foundation,
+    connect,
+    damaged,
+    not_utf8,
+    pages,
+    read_foundation,
+    refuse_partial,
+    require_head,
+)
+from screening.ledger.records import FIELDS, NOTE_TYPES, Receipt, Record, digest, index_key
 from screening.ledger.store import Head, Store
 from screening.model.strata import fit_strata
 from screening.rules.fixed import FixedLevel, frozen_bh
 from screening.rules.target import working_rate
-from screening.step import RESTORING, TRANSITIONS, Position, Scorer, before_opening, step
+from screening.step import TRANSITIONS, Position, Scorer, before_opening, step
 from screening.tables.cells import parse_id, quote
 
 TOLERANCE = 1e-9
@@ -95,16 +104,18 @@ class Replayer:
         return replayer
 
     def catch_up(self, store: Store) -> None:
-        """Check the records that a store has gained since the last call, and the state beside them."""
-        head = require_head(store, self.settings.stream)
-        for page in pages(store, self.settings.stream, self.position.receipt.seq, head.seq):
-            self.feed(page)
+        """Check the records that a store has gained since the last call, their index and the state."""
+        stream = self.settings.stream
+        head = require_head(store, stream)
+        refuse_partial(head, stream)
+        for page in pages(store, stream, self.position.receipt.seq, head.seq):
+            _check_index(store, stream, self.feed(page), page)
         self.check_end(Receipt(head.seq, head.hash))
-        if head.state != RESTORING and not _same_state(head, self.position.head()):
+        if not _same_state(head, self.position.head()):
             raise self.fault(head.seq, "the rule's state in the store is not the one that the log leads to")
 
-    def feed(self, page: Sequence[bytes]) -> None:
-        """Check the next records."""
+    def feed(self, page: Sequence[bytes]) -> list[Record]:
+        """Check the next records, and return them."""
         # Predicting needs whole pages to be fast, yet the fault to report is the earliest. So a fault in the
         # chain or in a record's form waits until the records before it have been recomputed.
         read: list[tuple[Record, Receipt]] = []
@@ -113,6 +124,7 @@ class Replayer:
             self._read(page, read, rows)
         finally:
             self._recompute(read, rows)
+        return [record for record, _ in read]
 
     def check_end(self, head: Receipt) -> None:
         last = self.position.receipt
@@ -170,7 +182,7 @@ class Replayer:
             except (ValueError, KeyError, TypeError, AttributeError):
                 well_formed = False
             if not well_formed or not type(record["time"]) is type(record["actor"]) is str:
-                raise self.fault(seq, "it is not a well-formed record")
+                raise self.fault(seq, not_utf8(data) or "it is not a well-formed record")
             if record["seq"] != seq:
                 raise self.fault(
                     seq, f"it is missing or out of order, for record {record['seq']} is in its place"
@@ -264,6 +276,15 @@ class Replayer:
         return self.fault(
             record["seq"], f"id {quote(record['id'])} has {field} {logged}, and replay gives {due}"
         )
+
+
+def _check_index(store: Store, stream: str, records: Sequence[Record], page: Sequence[bytes]) -> None:
+    """An id that the store cannot find would be decided a second time."""
+    keys = list(map(index_key, records))
+    found = store.find(stream, list(filter(None, keys)))
+    for key, record, data in zip(keys, records, page, strict=True):
+        if key and found.get(key) != data:
+            raise damaged(store, stream, f"its index of ids has lost record {record['seq']}", record["seq"])
 
 
 def _could_name_a_stream(log: str) -> bool:

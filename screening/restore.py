@@ -6,11 +6,10 @@ import orjson
 
 from screening.errors import InputError, StoreError, warn
 from screening.ledger.logfile import LogFile
-from screening.ledger.reading import connect, holds
+from screening.ledger.reading import RESTORING, connect, holds
 from screening.ledger.records import START, Receipt, digest, index_key
 from screening.ledger.store import Head, Store
-from screening.replay import Verified, replay_file
-from screening.step import RESTORING
+from screening.replay import Replayer, Verified, replay_file
 
 
 def restore(log: str | PathLike[str], *, store: str | None = None) -> Verified:
@@ -32,6 +31,7 @@ def restore(log: str | PathLike[str], *, store: str | None = None) -> Verified:
                     f'{connection.location}: a restore of stream "{stream}" from a later export than '
                     f"{file.place} was interrupted. Run it again with that export."
                 )
+            Replayer.of_stream(connection, stream).catch_up(connection)
             warn(f"{connection.location} already has every record of {file.place}. Nothing was changed.")
         else:
             _load(file, connection, stream, head, final)

@@ -17,9 +17,6 @@ from screening.model.tiebreak import tiebreakers
 from screening.model.weights import Weights
 from screening.rules.base import Rule, State, passes
 
-RESTORING = b'{"status":"restoring"}'
-"""The state of a stream that a restore has not finished with. Such a stream decides nobody."""
-
 # For each kind of record that changes a stream's status: the statuses it may follow, and the one it leaves.
 TRANSITIONS = {
     "pause": (("open",), "paused"),

@@ -5,10 +5,9 @@ from os import PathLike
 from typing import TYPE_CHECKING
 
 import numpy as np
-import orjson
 
 from screening.decision import Decision, to_columns
-from screening.errors import ConflictError, InputError, NotFoundError, StreamStoppedError
+from screening.errors import ConflictError, InputError, NotFoundError, StreamStoppedError, warn
 from screening.journal import Journal
 from screening.ledger import logfile, records
 from screening.ledger.reading import PAGE_RECORDS, connect, read_foundation, require_head
@@ -16,6 +15,7 @@ from screening.ledger.records import NOTE_TYPES, Receipt, Record
 from screening.ledger.store import Store
 from screening.ledger.words import actor_name, check_id, check_text
 from screening.model.candidates import Candidates, read_candidates, rows_to_skip
+from screening.model.population import warn_of_doubts
 from screening.model.schema import Floats
 from screening.status import Status, read_status
 from screening.step import TRANSITIONS, Position, Scorer, step
@@ -61,8 +61,15 @@ class Stream:
     def decide_many(
         self, arrivals: TableSource, *, id: str = "id", skip_invalid: bool = False, actor: str | None = None
     ) -> "pd.DataFrame":
-        """Decide a table's rows in order. One bad row decides nobody, unless `skip_invalid`."""
-        decisions = self.decide_table(read_table(arrivals), id, skip_invalid, actor)
+        """Decide a table's rows in order. One bad row decides nobody, unless `skip_invalid`.
+
+        That also skips, with a warning, the new rows of a stopped stream, if it has decided any others.
+        """
+        decisions, refusal = self.decide_table(read_table(arrivals), id, skip_invalid, actor)
+        if refusal is not None:
+            if not skip_invalid:
+                raise type(refusal)(f"{refusal} With skip_invalid=True, the same call returns those.")
+            warn(str(refusal))
         frame = to_frame(to_columns(decisions, strata=self.settings.strata is not None))
         frame.attrs["guarantee"] = self.guarantee
         return frame
@@ -74,26 +81,32 @@ class Stream:
         skip_invalid: bool,
         actor: str | None,
         on_progress: Callable[[int], object] = lambda _: None,
-    ) -> list[Decision]:
+    ) -> tuple[list[Decision], InputError | None]:
+        """The decisions, and why any sound row got none: the stream stopped, or another writer took its id.
+
+        That refusal is raised only if there is no decision to report.
+        """
         actor = actor_name(actor)
         candidates, problems, _ = read_candidates(self.model.schema, table, id_column)
         known, conflicts = self._look_ahead(candidates, {problem.row for problem in problems})
         problems += [Problem(row, id_column, cause) for row, cause in conflicts.items()]
         ids, inputs = candidates.without(rows_to_skip(table, problems, skip_invalid))
+        warn_of_doubts(self.model, inputs, table.name)
 
-        decisions: list[Decision] = []
+        answers: list[Answer] = []
         for start in range(0, len(ids), PAGE_RECORDS):
             page = ids[start : start + PAGE_RECORDS]
             found = {id: known[id] for id in page if id in known}
-            for answer in self.submit(page, inputs[start : start + PAGE_RECORDS], [actor] * len(page), found):
-                if isinstance(answer, InputError):
-                    raise type(answer)(
-                        f"{table.name}: {answer} Rows decided so far stay decided, and submitting the file "
-                        "again returns their decisions."
-                    )
-                decisions.append(answer)
+            answers += self.submit(page, inputs[start : start + PAGE_RECORDS], [actor] * len(page), found)
             on_progress(len(page))
-        return decisions
+        decisions = [answer for answer in answers if isinstance(answer, Decision)]
+        refusal = next((answer for answer in answers if isinstance(answer, InputError)), None)
+        if refusal is None:
+            return decisions, None
+        if not decisions:
+            raise type(refusal)(f"{table.name}: {refusal}")
+        counts = f"Rows refused: {len(answers) - len(decisions):,}. Rows with a decision: {len(decisions):,}."
+        return decisions, type(refusal)(f"{table.name}: {refusal} {counts}")
 
     def submit(
         self,
@@ -210,7 +223,7 @@ class Stream:
     def _notes(self, id: str) -> list[tuple[Record, Receipt]]:
         notes: list[tuple[Record, Receipt]] = []
         while found := self.store.find(self.name, [records.note_key(id, len(notes) + 1)]):
-            notes += map(records.unseal, found.values())
+            notes += map(self.journal.unseal, found.values())
         return notes
 
     def _look_ahead(
@@ -223,7 +236,7 @@ class Stream:
             known.update(self.store.find(self.name, ids[start : start + PAGE_RECORDS]))
         for row, id in enumerate(ids if known else ()):
             if id in known and row not in unreadable:
-                record = orjson.loads(known[id])
+                record = self.journal.read(known[id])
                 if cause := _conflict(record, self.model.schema.show(candidates.inputs[row].tolist())):
                     conflicts[row] = cause
         return known, conflicts

@@ -1,3 +1,6 @@
+import sqlite3
+from contextlib import closing
+
 import numpy as np
 import pytest
 
@@ -5,6 +8,7 @@ import screening
 from screening.errors import StreamStoppedError
 from screening.ledger.stores import open_store
 from screening.study.scenarios import Scenario
+from tests.support.commands import run
 from tests.support.fuzzing import mutated_logs
 from tests.support.logs import line, read_log, write_rechained
 
@@ -194,5 +198,43 @@ def test_an_interrupted_restore_decides_nobody_and_can_be_finished(stream, sqlit
             screening.restore(tmp_path / "long", store=sqlite_url)
     with pytest.raises(StreamStoppedError, match="partly restored"):
         screening.get_stream("s", store=sqlite_url).decide("new", {"x1": 0, "x2": 0})
+    with pytest.raises(StreamStoppedError, match="partly restored"):
+        screening.replay("s", store=sqlite_url)
+    assert (
+        "partly restored"
+        in run("export", "s", "--store", sqlite_url, "--out", tmp_path / "x", status=2).stderr
+    )
     screening.restore(tmp_path / "long", store=sqlite_url)
     assert screening.replay("s", store=sqlite_url).receipt == receipt
+
+
+def damaged_store(log, statement):
+    path = log.with_name("damaged.db")
+    screening.restore(log, store=f"sqlite:///{path}")
+    with closing(sqlite3.connect(path, isolation_level=None)) as connection:
+        assert connection.execute(statement).rowcount == 1
+    return f"sqlite:///{path}"
+
+
+def test_replay_finds_an_id_that_the_store_could_decide_again(log):
+    store = damaged_store(log, "DELETE FROM ids WHERE id = 'P-004'")
+    with pytest.raises(screening.VerificationError, match="index of ids has lost record 5"):
+        screening.replay("s", store=store)
+
+
+def test_a_cut_record_in_a_store_is_named_by_all_that_meet_it(log, arrivals):
+    store = damaged_store(log, "UPDATE records SET record = substr(record, 1, 40) WHERE seq = 3")
+    stream = screening.get_stream("s", store=store)
+    for meet in lambda: stream.decide_many(arrivals), lambda: stream.get("P-002"):
+        with pytest.raises(screening.VerificationError, match="is damaged"):
+            meet()
+    with pytest.raises(screening.VerificationError, match="record 3"):
+        screening.restore(log, store=store)
+    with pytest.warns(screening.ScreeningWarning, match="will not replay"):
+        stream.export(log.with_name("salvaged.jsonl"))
+
+
+def test_an_export_is_private_and_another_encoding_is_named(log):
+    assert log.stat().st_mode & 0o777 == 0o600
+    log.write_bytes(log.read_bytes().replace("é".encode(), "é".encode("cp1252")))
+    assert "another encoding" in first_fault(log)[1]

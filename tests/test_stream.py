@@ -259,3 +259,25 @@ def test_strata_streams_and_batches_agree_and_never_say_fdr(opened, model, arriv
     pd.testing.assert_frame_equal(decided[columns], screened[columns])
     assert 50 < decided["enroll"].sum() < 150
     assert "FDR" not in decided.attrs["guarantee"]
+
+
+def test_a_stopped_stream_still_reports_the_rows_that_it_decided(opened, arrivals):
+    stream = opened()
+    first = stream.decide_many(arrivals[50:60])
+    stream.close()
+    with pytest.raises(StreamStoppedError, match=r"Rows refused: 190\. Rows with a decision: 10\."):
+        stream.decide_many(arrivals)
+    with pytest.warns(screening.ScreeningWarning, match="is closed"):
+        assert stream.decide_many(arrivals, skip_invalid=True).receipt.equals(first.receipt)
+    with pytest.raises(StreamStoppedError):
+        stream.decide_many(arrivals[:5], skip_invalid=True)
+
+
+def test_an_id_taken_during_a_file_hides_no_other_decision(opened, memory_url):
+    stream, rows = opened(), Scenario().candidates(np.random.default_rng(0), 2100)
+    rival = screening.get_stream("s", store=memory_url)
+    decisions, refusal = stream.decide_table(
+        screening.read_table(rows), "id", False, None, lambda _: rival.decide(rows["id"][1500], STRONG)
+    )
+    assert isinstance(refusal, screening.ConflictError)
+    assert len(decisions) == stream.status().decided - 1 == 2099

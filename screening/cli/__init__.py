@@ -1,6 +1,8 @@
 """The `screening` command. Each subcommand parses, calls the library and prints."""
 
 import importlib
+import os
+import sys
 import warnings
 from typing import Any
 
@@ -45,6 +47,9 @@ SECTIONS = {
 }
 _MODULES = {name: module for section in SECTIONS.values() for name, (module, _) in section.items()}
 
+# What a shell reports for SIGINT and SIGPIPE.
+_INTERRUPTED, _PIPE_CLOSED = 130, 141
+
 
 class _Commands(click.Group):
     """Loads a command when it is called, and turns our errors and warnings into messages."""
@@ -79,7 +84,23 @@ class _Commands(click.Group):
                 return super().invoke(ctx)
             except ScreeningError as error:
                 say(f"Error: {error}")
+                _drop_unwritable_output()
                 ctx.exit(error.exit_status)
+            # Click would exit with 1 for these two, which means that a verification failed.
+            except KeyboardInterrupt:
+                say("Interrupted.")
+                ctx.exit(_INTERRUPTED)
+            except BrokenPipeError:
+                _drop_unwritable_output()
+                ctx.exit(_PIPE_CLOSED)
+
+
+def _drop_unwritable_output() -> None:
+    """Python would try to write it again as it exits, and change the status."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 @click.group("screening", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -27,7 +27,7 @@ def export(stream: str, out: Path, store: str | None, force: bool) -> None:
     from screening.ledger.reading import connect
 
     receipt = logfile.export(connect(store), stream, out, force=force)
-    click.echo(receipt)
+    options.answer(receipt)
     say(f"Wrote {receipt.seq:,} records to {out}. It holds patient data and the stream's secret seed.")
 
 
@@ -53,7 +53,7 @@ def replay(log: str, expect: tuple[str, ...], store: str | None, as_json: bool) 
     if as_json:
         print_json(verified)
     else:
-        click.echo(
+        options.answer(
             f'Stream "{verified.stream}" replays: {verified.records:,} records, '
             f"{verified.decided:,} decisions, {verified.enrolled:,} enrolled.\n"
             f"Last receipt: {verified.receipt}"
@@ -78,6 +78,6 @@ def restore(log: Path, store: str | None) -> None:
     from screening.restore import restore as load_log
 
     verified = load_log(log, store=store)
-    click.echo(verified.receipt)
+    options.answer(verified.receipt)
     say(f'The store has the {verified.records:,} records of stream "{verified.stream}". Decide nowhere else.')
     say_guarantee(verified.guarantee)

@@ -65,14 +65,17 @@ def decide(
 
     check_out(out, force)
     opened, table = get_stream(stream, store=store), read(file)
-    with _progress(len(table)) as advance:
-        decisions = opened.decide_table(table, id, skip_invalid, actor, advance)
+    with _final(), _progress(len(table)) as advance:
+        decisions, refusal = opened.decide_table(table, id, skip_invalid, actor, advance)
     strata = opened.settings.strata
-    print_result(to_columns(decisions, strata=strata is not None), opened.guarantee, out, as_json, force)
+    with _final():
+        print_result(to_columns(decisions, strata=strata is not None), opened.guarantee, out, as_json, force)
     new = [decision.enroll for decision in decisions if not decision.duplicate]
     again = f" {len(decisions) - len(new):,} had been decided before." if len(new) < len(decisions) else ""
     say(f"Enrolled {sum(new):,} of {len(new):,} new candidates.{again}")
     say_guarantee(opened.guarantee)
+    if refusal is not None:
+        raise refusal
 
 
 def _answer_lines(stream: "Stream", id_field: str, actor: str | None) -> int:
@@ -104,6 +107,16 @@ def _candidate(fields: dict[str, Any], id_field: str) -> tuple[Any, dict[str, An
     if len(ids) != 1:
         raise InputError(f"It needs exactly one field {quote(id_field)}. Add it, or name another with --id.")
     return ids[0], fields
+
+
+@contextmanager
+def _final() -> Iterator[None]:
+    """A user who gets no answers must not think that nobody was decided."""
+    try:
+        yield
+    except (KeyboardInterrupt, BrokenPipeError):
+        say("Decisions that were made are final. Submit the same file again to see them, and to go on.")
+        raise
 
 
 @contextmanager

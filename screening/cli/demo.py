@@ -30,9 +30,9 @@ def demo(out: Path | None, force: bool) -> None:
         except OSError as error:
             raise InputError(f"--out {out}: {error.strerror}. Name a folder that can be written.") from None
         for text in demonstrate(folder, f"sqlite:///{Path(scratch, 'demo.db')}", force=force):
-            click.echo(text)
+            options.answer(text)
     if out is None:
-        click.echo("\nTo keep these files and try the commands on them: screening demo --out example")
+        options.answer("\nTo keep these files and try the commands on them: screening demo --out example")
     else:
-        click.echo(f"\nThe files are in {out.resolve()}")
-        click.echo(f"Next: screening plan {out / 'demo.model'} --fdr 0.15")
+        options.answer(f"\nThe files are in {out.resolve()}")
+        options.answer(f"Next: screening plan {out / 'demo.model'} --fdr 0.15")

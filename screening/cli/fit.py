@@ -153,7 +153,7 @@ def fit(
     model = fit_details(read(trial), settings, external=external, progress=sys.stderr.isatty()).model
     model.save(out, force=force)
     if as_json:
-        click.echo(json.dumps({"sha256": model.sha256, **model.summary.model_dump(mode="json")}))
+        options.answer(json.dumps({"sha256": model.sha256, **model.summary.model_dump(mode="json")}))
     else:
-        click.echo(model.summary.text())
+        options.answer(model.summary.text())
     options.say(f"Wrote {out} (SHA-256 {model.sha256[:12]}). It contains patient data.")

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import click
 
+from screening.errors import InputError
+
 RULES = ("lord", "lond", "lond-dep", "saffron", "addis", "frozen-bh", "strata")
 
 FILE = click.Path(path_type=Path, readable=False)
@@ -46,6 +48,16 @@ actor = click.option("--actor", metavar="NAME", help="Who acts, for the log.  [d
 out = click.option("--out", type=FILE, metavar="FILE", help="Write here in place of standard output.")
 force = click.option("--force", is_flag=True, help="Overwrite an existing file.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, one object to a line.")
+
+
+def answer(result: object) -> None:
+    """Print a result."""
+    try:
+        click.echo(result)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"Standard output cannot be written: {error.strerror}. Send it elsewhere.") from None
 
 
 def say(message: str) -> None:

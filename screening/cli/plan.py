@@ -29,4 +29,4 @@ def plan(model: Path, as_json: bool, **settings: Any) -> None:
     from screening.study.plan import plan
 
     result = plan(model, **settings)
-    click.echo(result.model_dump_json() if as_json else str(result))
+    options.answer(result.model_dump_json() if as_json else str(result))

@@ -5,9 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import click
-
-from screening.cli.options import say
+from screening.cli.options import answer, say
 
 
 def check_out(out: Path | None, force: bool) -> None:
@@ -37,4 +35,4 @@ def say_guarantee(guarantee: str) -> None:
 def print_json(value: object) -> None:
     import orjson
 
-    click.echo(orjson.dumps(value).decode())
+    answer(orjson.dumps(value).decode())

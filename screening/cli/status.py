@@ -38,7 +38,7 @@ def status(stream: str | None, store: str | None, as_json: bool) -> None:
     elif as_json:
         print_json(Stream(connection, stream).status().model_dump(mode="json"))
     else:
-        click.echo(_describe(Stream(connection, stream).status()))
+        options.answer(_describe(Stream(connection, stream).status()))
 
 
 def _list_all(store: "Store", as_json: bool) -> None:

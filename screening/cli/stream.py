@@ -80,7 +80,7 @@ def note(stream: str, id: str, type: str, reason: str, store: str | None, actor:
     """
     from screening.stream import get_stream
 
-    click.echo(get_stream(stream, store=store).note(id, type=type, reason=reason, actor=actor))
+    options.answer(get_stream(stream, store=store).note(id, type=type, reason=reason, actor=actor))
     say(f"Recorded the {type}. The decision and the wealth are unchanged.")
 
 
@@ -95,7 +95,7 @@ def _status_command(name: str, summary: str, result: str) -> click.Command:
     def command(stream: str, reason: str, store: str | None, actor: str | None) -> None:
         from screening.stream import get_stream
 
-        click.echo(getattr(get_stream(stream, store=store), name)(reason=reason, actor=actor))
+        options.answer(getattr(get_stream(stream, store=store), name)(reason=reason, actor=actor))
         say(f'Stream "{stream}" is {result}.')
 
     return command

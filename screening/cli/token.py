@@ -48,7 +48,7 @@ def create(name: str, role: "Role", streams: tuple[str, ...], rotate: bool, stor
 
     connection = open_store(store)
     unknown = set(streams) - set(connection.streams())
-    click.echo(create_token(connection, name, role, streams, rotate=rotate))
+    options.answer(create_token(connection, name, role, streams, rotate=rotate))
     for stream in sorted(unknown):
         warn(f'{connection.location} has no stream "{stream}" yet. Check its spelling.')
     if rotate:

@@ -8,7 +8,7 @@ from typing import BinaryIO, Self
 
 import orjson
 
-from screening.errors import InputError, VerificationError
+from screening.errors import InputError, VerificationError, warn
 from screening.ledger.reading import (
     PAGE_RECORDS,
     Foundation,
@@ -17,9 +17,10 @@ from screening.ledger.reading import (
     pages,
     parse_opening,
     read_foundation,
+    refuse_partial,
     require_head,
 )
-from screening.ledger.records import FORMAT_VERSION, Receipt, digest
+from screening.ledger.records import FORMAT_VERSION, START, Receipt, digest
 from screening.ledger.store import Store
 from screening.tables import atomic_write
 
@@ -34,6 +35,7 @@ _LINE_BYTES_MAX = 2**22
 def export(store: Store, stream: str, out: str | PathLike[str], *, force: bool = False) -> Receipt:
     """Write the stream as far as its present head. Deciding can go on meanwhile."""
     head = require_head(store, stream)
+    refuse_partial(head, stream)
     settings, model, seed = read_foundation(store, stream)
     header = {
         "kind": "header",
@@ -42,13 +44,19 @@ def export(store: Store, stream: str, out: str | PathLike[str], *, force: bool =
         "seed": seed.hex(),
         "model": base64.b64encode(model).decode(),
     }
-    with atomic_write(Path(out), force) as file:
+    with atomic_write(Path(out), force, private=True) as file:
         file.write(orjson.dumps(header) + b"\n")
+        last, breaks = START.hash, 0
         for page in pages(store, stream, 0, head.seq):
             file.write(b"\n".join(page) + b"\n")
-        if digest(page[-1]) != head.hash:
+            for data in page:
+                breaks, last = breaks + (last.encode() not in data), digest(data)
+        if last != head.hash:
             raise damaged(store, stream, "its last record is not the one that its head names", head.seq)
         file.write(orjson.dumps({"kind": "head", "seq": head.seq, "hash": head.hash}) + b"\n")
+    if breaks:
+        # It is written all the same, since it may be the only copy of the records that are sound.
+        warn(f'The hash chain of stream "{stream}" is broken, so {out} will not replay. Keep older exports.')
     return Receipt(head.seq, head.hash)
 
 

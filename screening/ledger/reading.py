@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import orjson
 
-from screening.errors import InputError, NotFoundError, VerificationError
+from screening.errors import InputError, NotFoundError, StreamStoppedError, VerificationError
 from screening.ledger.records import FORMAT_VERSION, Receipt, digest
 from screening.ledger.settings import Settings, check_name
 from screening.ledger.store import Head, Store
@@ -14,6 +14,8 @@ from screening.model.frozen import first_fault
 
 PAGE_RECORDS = 1000
 """The most records in one read or one commit. Redis writes up to 1,900 with a single command."""
+RESTORING = b'{"status":"restoring"}'
+"""The state of a stream that a restore has not finished with."""
 _STREAMS_LISTED_MAX = 10
 
 
@@ -40,6 +42,14 @@ def require_head(store: Store, stream: str) -> Head:
             "Check the name and --store, or start one with `screening open`."
         )
     return head
+
+
+def refuse_partial(head: Head, stream: str) -> None:
+    """The start of a log must not pass for the whole: the ids after it could be decided again."""
+    if head.state == RESTORING:
+        raise StreamStoppedError(
+            f'Stream "{stream}" is partly restored. Let `screening restore` end, or rerun it.'
+        )
 
 
 def pages(store: Store, stream: str, after_seq: int, last_seq: int) -> Iterator[list[bytes]]:
@@ -82,7 +92,14 @@ def parse_opening(data: bytes, place: str) -> Settings:
     except InputError:
         raise
     except ValueError as error:
-        raise VerificationError(f"{place}, record 1: {first_fault(error)}.", 1) from None
+        raise VerificationError(f"{place}, record 1: {not_utf8(data) or first_fault(error)}.", 1) from None
+
+
+def not_utf8(data: bytes) -> str | None:
+    """The likely cause, if a record is not UTF-8."""
+    if data.decode(errors="ignore").encode() == data:
+        return None
+    return "it is not UTF-8, as if an editor had saved it in another encoding. Use the file as exported"
 
 
 def check_format(version: object, place: str) -> None:

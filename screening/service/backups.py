@@ -8,6 +8,18 @@ from screening.ledger.records import START, Receipt, digest
 from screening.ledger.store import Store
 
 _FILE = re.compile(r"([0-9]{12})-([0-9a-f]{64})\.jsonl")
+_FOLDER = re.compile(r"(.+)-[0-9a-f]{12}")
+
+
+def strays(backup_dir: Path, store: Store) -> list[Path]:
+    """The latest backup of each stream that the store lacks, or whose name another stream has taken."""
+    held = {Backups(backup_dir, store, stream).folder for stream in store.streams()}
+    latest = {
+        path.parent: path
+        for path in sorted(backup_dir.glob("*/*.jsonl"))
+        if _FOLDER.fullmatch(path.parent.name) and _FILE.fullmatch(path.name)
+    }
+    return [path for folder, path in latest.items() if folder not in held]
 
 
 class Backups:
@@ -35,8 +47,6 @@ class Backups:
         for abandoned in self.folder.glob(".unfinished*.part"):
             abandoned.unlink()
         unfinished = self.folder / "unfinished"
-        # An export takes the mode of the file that it replaces.
-        unfinished.touch(mode=0o600)
         try:
             receipt = logfile.export(self._store, self._stream, unfinished, force=True)
             unfinished.replace(self.path(receipt))

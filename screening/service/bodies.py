@@ -92,6 +92,7 @@ class Covariate(BaseModel):
     categories: tuple[str, ...] | None
     low: float | None = Field(description="With `high`, a number's range in the trial.")
     high: float | None
+    binary: bool = Field(description="Whether `low` and `high` are the only numbers that it takes.")
     gaps: bool = Field(description="Whether it may be empty.")
 
 

@@ -20,6 +20,7 @@ from starlette.types import ASGIApp
 
 from screening.errors import InputError, warn
 from screening.ledger.stores import open_store
+from screening.service.backups import strays
 from screening.service.config import Config
 from screening.service.tokens import read_tokens
 
@@ -49,7 +50,7 @@ def serve(
     if tls:
         _check_tls(*tls)
     _check_address(host, port, encrypted=bool(tls))
-    location = _check_store(config.store)
+    location = _check_store(config)
 
     logging.config.dictConfig(_LOGGING)
     # Workers are started afresh, and learn their settings from the environment.
@@ -136,13 +137,20 @@ def _end_with_parent() -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def _check_store(url: str | None) -> str:
-    with closing(open_store(url)) as store:
+def _check_store(config: Config) -> str:
+    with closing(open_store(config.store)) as store:
         if store.location.startswith("memory:"):
             raise InputError("--store: memory:// keeps nothing, so it cannot be served. Use SQLite or Redis.")
         for message in store.durability_warnings():
             warn(message)
-        if not store.streams():
+        lost = strays(config.backup_dir, store)
+        for path in lost:
+            warn(
+                f"{store.location} lacks the stream that {path} is a backup of. If it was lost, run "
+                "`screening restore` on that file: a stream opened afresh would decide the same patients "
+                "again. If it belongs to another store, move its folder away."
+            )
+        if not lost and not store.streams():
             warn(f"{store.location} has no stream yet. Start one with `screening open`.")
         if all(token.revoked for token in read_tokens(store)):
             warn("Nobody has a token yet. Make one with `screening token create NAME --role admin`.")

@@ -4,7 +4,8 @@ import errno
 import os
 import stat
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -24,6 +25,10 @@ def check_writable(path: str | os.PathLike[str], force: bool) -> None:
             raise InputError(f"{path} is a folder. Name a file in it.")
         if _is_stream(path):
             return
+        if _is_database(path):
+            raise InputError(
+                f"{path} is a SQLite database, and no store is ever replaced. Name another file."
+            )
         if os.path.lexists(path) and not force:
             raise _exists(path)
         target = Path(os.path.realpath(path))
@@ -38,8 +43,11 @@ def check_writable(path: str | os.PathLike[str], force: bool) -> None:
 
 
 @contextmanager
-def atomic_write(path: str | os.PathLike[str], force: bool) -> Iterator[BinaryIO]:
-    """A binary file that takes the name `path`, durably, if the block ends without an error."""
+def atomic_write(path: str | os.PathLike[str], force: bool, *, private: bool = False) -> Iterator[BinaryIO]:
+    """A binary file that takes the name `path`, durably, if the block ends without an error.
+
+    Only its owner can read a `private` one.
+    """
     path = Path(path)
     check_writable(path, force)
     try:
@@ -47,20 +55,21 @@ def atomic_write(path: str | os.PathLike[str], force: bool) -> Iterator[BinaryIO
             with path.open("wb") as file:
                 yield file
         else:
-            with _replacing(Path(os.path.realpath(path)), force) as file:
+            with _replacing(Path(os.path.realpath(path)), force, private) as file:
                 yield file
     except OSError as error:
         raise _unwritable(path, error) from error
 
 
 @contextmanager
-def _replacing(target: Path, force: bool) -> Iterator[BinaryIO]:
+def _replacing(target: Path, force: bool, private: bool) -> Iterator[BinaryIO]:
     temporary = _temporary_beside(target)
     try:
-        with temporary.open("xb") as file:
-            # Results hold patient data, so a file that was private stays private.
-            with suppress(OSError):
-                temporary.chmod(stat.S_IMODE(target.stat().st_mode))
+        with open(temporary, "xb", opener=partial(os.open, mode=0o600 if private else 0o666)) as file:
+            if not private:
+                # Results hold patient data, so a file that was private stays private.
+                with suppress(OSError):
+                    temporary.chmod(stat.S_IMODE(target.stat().st_mode))
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -100,6 +109,18 @@ def _sync_folder(folder: Path) -> None:
 def _is_stream(path: Path) -> bool:
     """A pipe or a device such as /dev/null is written into, never replaced."""
     return path.is_fifo() or path.is_char_device()
+
+
+def _is_database(path: Path) -> bool:
+    """Asks SQLite, since closing the file in any other way would drop this process's locks on it."""
+    if not path.is_file():
+        return False
+    import sqlite3
+
+    uri = f"{path.absolute().as_uri()}?mode=ro&immutable=1"
+    with suppress(sqlite3.Error), closing(sqlite3.connect(uri, uri=True)) as connection:
+        return bool(connection.execute("PRAGMA page_count").fetchone()[0])
+    return False
 
 
 def _temporary_beside(target: Path) -> Path:

@@ -1,4 +1,6 @@
 import json
+import os
+import signal
 import subprocess
 import sys
 
@@ -130,3 +132,54 @@ def test_apply_rule_refuses_what_is_no_p_value_and_joint_ones_for_saffron(folder
     assert "row 3" in run("apply-rule", "p.csv", "--rule", "lord", "--fdr", 0.15, status=2).stderr
     (folder / "p.csv").write_text(run("batch", "m", "a.csv", "--fdr", 0.15).stdout.replace("p_value", "p"))
     assert "joint" in run("apply-rule", "p.csv", "--rule", "saffron", "--fdr", 0.15, status=2).stderr
+
+
+def test_a_closed_stream_prints_its_decisions_and_then_refuses_the_rest():
+    first = run("decide", "s", "-", input='{"id": "a", "x1": 0.9, "x2": 0.9}')
+    run("close", "s")
+    again = run("decide", "s", "bad.csv", "--skip-invalid", status=2)
+    assert table(again)["receipt"].tolist() == [json.loads(first.stdout)["receipt"]]
+    assert "is closed" in again.stderr
+
+
+def test_no_output_replaces_the_store():
+    refused = run("export", "s", "--out", "screening.db", "--force", status=2)
+    assert "no store is ever replaced" in refused.stderr
+    assert decided() == 0
+
+
+def started(*arguments, **keywords):
+    environment = os.environ | {"PYTHONUNBUFFERED": ""}
+    command = [sys.executable, "-m", "screening", *arguments]
+    return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=environment, **keywords)
+
+
+def test_a_closed_pipe_says_that_the_decisions_stand():
+    with started("decide", "s", "a.csv", stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert process.stderr.read().endswith("Submit the same file again to see them, and to go on.\n")
+    assert (process.returncode, decided()) == (141, 200)
+
+
+def test_an_interrupt_is_not_a_failed_verification():
+    def allow_interrupts():
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    with started("decide", "s", "-", stdin=subprocess.PIPE, preexec_fn=allow_interrupts) as process:
+        assert process.stderr.readline().startswith("Guarantee")
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 130
+
+
+@pytest.mark.parametrize("arguments", [["replay", "s"], ["decide", "s", "a.csv"]], ids=" ".join)
+def test_an_output_that_cannot_be_written_gets_a_message(arguments):
+    with open("a.csv") as read_only, started(*arguments, stdout=read_only) as process:
+        assert process.stderr.read().startswith("Error: Standard output cannot be written")
+    assert process.returncode == 2
+
+
+def test_every_rule_refuses_a_bad_horizon():
+    assert (
+        "--horizon: -3"
+        in run("open", "t", "--model", "m", "--rule", "strata", "--horizon", -3, status=2).stderr
+    )

@@ -13,6 +13,7 @@ from screening.service.scheduler import Runner
 from screening.service.tokens import revoke_token
 from screening.status import JOBS
 from tests.support.service import STRONG, Service, new_token
+from tests.support.trials import fitted, trial
 
 TABLET = {"width": 768, "height": 1024}
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
@@ -220,3 +221,22 @@ def test_the_page_is_served_under_a_strict_policy(service):
     policy = service.client().get("/").headers["Content-Security-Policy"]
     assert "default-src 'none'" in policy
     assert not re.search(r"unsafe|\*|http", policy)
+
+
+def test_yes_or_no_is_a_choice_and_a_submission_cannot_seem_cancelled(page, sign_in, open_stream):
+    stream = open_stream(fitted(trial() | {"smoker": ["yes", "no"] * 150}, covariates="x1,smoker"))
+    sign_in("site", stream)
+    page.get_by_label("smoker").select_option(label="0 (no)")
+    review(page, "N-1", x1=0.9)
+    expect(page.get_by_text("0 (no)")).to_be_visible()
+    held = []
+    page.route("**/candidates", lambda route: held.append(route))
+    with page.expect_request("**/candidates"):
+        press(page, "Submit for")
+    page.get_by_role("button", name="Go back").press("Enter")
+    expect(heading(page, "Check before you submit")).to_be_visible()
+    held[0].continue_()
+    expect(page.get_by_text("Keep it with")).to_be_visible()
+    assert stream.decide("N-1", {"x1": 0.9, "smoker": "no"}).duplicate
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    expect(page.get_by_text(stream.guarantee)).to_be_visible()

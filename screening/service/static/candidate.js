@@ -103,10 +103,11 @@ function steps(stream, current) {
   return h("div", { class: "steps" }, h("strong", {}, stream.stream), h("ol", {}, STEPS.map(item)));
 }
 
-function covariateField({ name, categories, low, high, gaps }) {
+function covariateField({ name, categories, low, high, binary, gaps }) {
   const optional = gaps ? "Leave it empty if unknown." : "";
-  if (categories) {
-    const options = categories.map((category) => h("option", { value: category }, category));
+  if (categories || binary) {
+    const label = (value) => (binary ? codeName(low, value) : value);
+    const options = (categories ?? [low, high]).map((value) => h("option", { value }, label(value)));
     return field(
       name,
       h("select", {}, h("option", { value: "" }, gaps ? "Unknown" : "Choose…"), options),
@@ -126,10 +127,12 @@ function problemWith(covariate, text) {
 }
 
 /** A slip of the finger is cheap to mend only before the decision, so unusual values are pointed out. */
-function shown({ categories, low, high }, value) {
+function shown({ categories, low, high, binary }, value) {
   if (value === null) return h("span", { class: "flag" }, "unknown, and will be imputed");
+  if (binary) return codeName(low, value);
   const outside = !categories && (Number(value) < low || Number(value) > high);
   return [value, outside && h("span", { class: "flag" }, `outside the trial’s range, ${range(low, high)}`)];
 }
 
+const codeName = (low, code) => (low === 0 ? ["0 (no)", "1 (yes)"][code] : String(code));
 const range = (low, high) => `${Number(low.toPrecision(4))} to ${Number(high.toPrecision(4))}`;

@@ -119,12 +119,18 @@ function signOut() {
 }
 
 // One step's button can lie where the last one's did, so a double tap must not confirm a final decision.
-function dropRepeatedClick(event) {
-  if (event.detail < 2 || !event.target.closest("button")) return;
+// Nor may "Go back" seem to cancel a submission that is under way.
+function dropStrayClick(event) {
+  const pressed = event.target.closest("button");
+  if (!pressed || (event.detail < 2 && pressed.form?.ariaBusy !== "true")) return;
   event.preventDefault();
   event.stopPropagation();
 }
 
-addEventListener("click", dropRepeatedClick, { capture: true });
+addEventListener("click", dropStrayClick, { capture: true });
+// A printed decision must carry its guarantee.
+addEventListener("beforeprint", () => {
+  for (const details of document.querySelectorAll("details:not(:has(form))")) details.open = true;
+});
 addEventListener("hashchange", route);
 route();
