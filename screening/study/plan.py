@@ -27,7 +27,8 @@ REFERENCE_ROWS = 200
 REUSE = (
     "This forecast reads the calibration outcomes, so choosing by it is not an analysis fixed beforehand. "
     "In simulation, following the advice did not raise the FDR over all trials, but it can be higher "
-    "among those that go ahead. Raising --fdr until someone is enrolled voids the guarantee. See docs/planning.md."
+    "among those that go ahead. Raising --fdr until someone is enrolled voids the guarantee. "
+    "See docs/planning.md."
 )
 
 _ARRIVALS_MAX = 10_000

@@ -184,7 +184,8 @@ class RedisSentinel(_Group):
 
     def primary(self):
         """The server that the first Sentinel names."""
-        _, port = self.sentinels[0].client.sentinel_get_master_addr_by_name(self.NAME, return_responses=True)
+        ask = self.sentinels[0].client.execute_command
+        _, port = ask("SENTINEL", "GET-MASTER-ADDR-BY-NAME", self.NAME)
         return self._by_public_port[int(port)]
 
     def fail_over(self):
@@ -205,18 +206,16 @@ class RedisSentinel(_Group):
     def wait_until_settled(self):
         """Until every replica follows the primary, and every Sentinel knows them and the other Sentinels."""
 
+        def view(sentinel):
+            reply = sentinel.client.execute_command("SENTINEL", "MASTER", self.NAME)
+            fields = dict(zip(reply[::2], reply[1::2], strict=True))
+            primary = self._by_public_port[int(fields["port"])]
+            return primary, int(fields["num-slaves"]), int(fields["num-other-sentinels"])
+
         def settled():
             primary = self.primary()
-            views = [
-                sentinel.client.sentinel_master(self.NAME, return_responses=True)
-                for sentinel in self.sentinels
-            ]
             expected = (primary, self._replica_count, self._sentinel_count - 1)
-            return self._replicated(primary) and all(
-                (self._by_public_port[view["port"]], view["num-slaves"], view["num-other-sentinels"])
-                == expected
-                for view in views
-            )
+            return self._replicated(primary) and all(view(each) == expected for each in self.sentinels)
 
         wait_until(settled, "the Sentinels and replicas to agree")
 
