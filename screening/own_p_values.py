@@ -7,7 +7,6 @@ import numpy as np
 
 from screening.errors import InputError
 from screening.model.guarantee import own_p_values_statement
-from screening.rules.base import run
 from screening.rules.presets import wealth_rule
 from screening.rules.target import check_fdr
 from screening.tables import Problem, Table, TableSource, read_table, to_frame
@@ -52,5 +51,5 @@ def apply_to_table(
             [*problems, Problem(row, "p", f"{shown} is not a p-value.")], key=lambda p: p.row
         )
         raise InputError(f"{table.place(row, column)}: {cause} Give a number from 0 to 1.")
-    levels, decisions = run(resolved, p_values.tolist())
+    levels, decisions = resolved.run(p_values.tolist())
     return {"p": p_values, "level": np.array(levels), "reject": np.array(decisions, dtype=bool)}

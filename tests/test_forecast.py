@@ -13,7 +13,6 @@ from screening.forecast import (
 )
 from screening.learn.weights import fit_weights
 from screening.rules.addis import Addis
-from screening.rules.base import run
 from screening.rules.batch import ADJUSTMENTS
 from screening.rules.fixed import FixedLevel
 from screening.rules.geometric import Geometric
@@ -84,7 +83,7 @@ def test_the_chance_of_an_empty_batch_is_that_of_the_method_itself(model, method
 def test_the_chance_of_an_empty_stream_is_that_of_the_rule_itself(model, name, preset):
     rule = wealth_rule(name, 0.3, preset)
     population = Population.of(with_top_responders(model, 5), conditional=rule.conditional)
-    empty = np.mean([not any(run(rule, stream)[1]) for stream in population.p_values(40).tolist()])
+    empty = np.mean([not any(rule.run(stream)[1]) for stream in population.p_values(40).tolist()])
     assert 0 < stream_nobody(population, rule, 40) == empty < 1
 
 

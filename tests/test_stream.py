@@ -9,7 +9,6 @@ import screening
 from screening.errors import LostTailError, NotFoundError, StreamStoppedError
 from screening.ledger.records import Receipt
 from screening.opening import RULES
-from screening.rules.base import run
 from screening.study.scenarios import Scenario
 from tests.support.logs import read_log
 
@@ -61,8 +60,8 @@ def test_each_rule_gets_its_own_kind_of_p_value(opened, model, arrivals, rule):
         (summary.calibration_rows + 1) / (summary.non_responders + 1) if rule in ("saffron", "addis") else 1
     )
     np.testing.assert_allclose(decided["p_value"], joint * scale, rtol=1e-12)
-    assert (decided["level"].tolist(), decided["enroll"].tolist()) == run(
-        stream.settings.rule, decided["p_value"]
+    assert (decided["level"].tolist(), decided["enroll"].tolist()) == stream.settings.rule.run(
+        decided["p_value"]
     )
     assert ("not proven" in stream.guarantee) == (rule in ("lord", "saffron", "addis"))
 

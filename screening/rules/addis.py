@@ -21,8 +21,7 @@ class Addis(Rule):
     charges only arrivals with λ < p ≤ τ. Had such a p been 0, there would be at least R + 1 enrollments,
     so the charges may sum to q·(R + 1).
 
-    >>> from screening.rules.base import run
-    >>> run(Addis(0.25, 0.25, Geometric((1.0,), (0.5,)), lam=0.25, tau=0.75), [0.9, 0.5, 0.03])
+    >>> Addis(0.25, 0.25, Geometric((1.0,), (0.5,)), lam=0.25, tau=0.75).run([0.9, 0.5, 0.03])
     ([0.0625, 0.0625, 0.03125], [False, False, True])
     """
 

@@ -1,7 +1,7 @@
 """What every online rule is: a level for the next arrival, and a new state once it is decided."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
 
 
@@ -31,6 +31,17 @@ class Rule(ABC):
         """The state after an arrival."""
         return State(state.decided + 1, state.enrolled + enroll, state.balance)
 
+    def run(self, p_values: Sequence[float]) -> tuple[list[float], list[bool]]:
+        """Each p-value's level and decision, from the start. A short cut must give the same bits."""
+        state, levels, decisions = self.start(), [], []
+        for p_value in p_values:
+            level = self.level(state)
+            enroll = passes(p_value, level)
+            state = self.advance(state, p_value, enroll)
+            levels.append(level)
+            decisions.append(enroll)
+        return levels, decisions
+
     @abstractmethod
     def wealth(self, state: State) -> float | None:
         """The sum of all future levels, if nobody else enrolls and every arrival advances the clock."""
@@ -39,18 +50,6 @@ class Rule(ABC):
 def passes(p_value: float, level: float) -> bool:
     """The one comparison that enrolls. A level of zero enrolls nobody."""
     return p_value <= level and level > 0
-
-
-def run(rule: Rule, p_values: Iterable[float]) -> tuple[list[float], list[bool]]:
-    """The level and the decision for each p-value in turn."""
-    state, levels, decisions = rule.start(), [], []
-    for p_value in p_values:
-        level = rule.level(state)
-        enroll = passes(p_value, level)
-        state = rule.advance(state, p_value, enroll)
-        levels.append(level)
-        decisions.append(enroll)
-    return levels, decisions
 
 
 def require(holds: bool, condition: str) -> None:

@@ -1,13 +1,14 @@
 """LOND (Javanmard and Montanari 2015), and its form for any dependence (Zrnic, Ramdas and Jordan 2021)."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 
-from screening.rules.base import Rule, State, require
+from screening.rules.base import Rule, State, passes, require
 from screening.rules.gamma import Gamma
 
 _SUMMED_TERMS = 2**16 - 1
@@ -17,9 +18,8 @@ _SUMMED_TERMS = 2**16 - 1
 class Lond(Rule):
     """level(t) = q·γ(t)·(enrolled so far + 1).
 
-    >>> from screening.rules.base import run
     >>> from screening.rules.geometric import Geometric
-    >>> run(Lond(0.2, Geometric((1.0,), (0.5,))), [0.01, 0.5, 0.04])
+    >>> Lond(0.2, Geometric((1.0,), (0.5,))).run([0.01, 0.5, 0.04])
     ([0.1, 0.1, 0.05], [True, False, True])
     """
 
@@ -32,6 +32,9 @@ class Lond(Rule):
 
     def level(self, state: State) -> float:
         return self.fdr * self.gamma.at(state.decided + 1) * (state.enrolled + 1)
+
+    def run(self, p_values: Sequence[float]) -> tuple[list[float], list[bool]]:
+        return _run(_shares(self.fdr, self.gamma, len(p_values)), p_values)
 
     def wealth(self, state: State) -> float:
         return self.fdr * self.gamma.tail(state.decided) * (state.enrolled + 1)
@@ -61,9 +64,29 @@ class DependentLond(Rule):
             t, state.enrolled + enroll, (harmonic + 1 / (t + 1), spent + self.gamma.at(t) / harmonic)
         )
 
+    def run(self, p_values: Sequence[float]) -> tuple[list[float], list[bool]]:
+        harmonics = np.cumsum(1 / np.arange(1, len(p_values) + 1))
+        return _run(_shares(self.fdr, self.gamma, len(p_values)) / harmonics, p_values)
+
     def wealth(self, state: State) -> float:
         spent: float = state.balance[1]
         return self.fdr * max(_total_over_harmonic(self.gamma) - spent, 0.0) * (state.enrolled + 1)
+
+
+def _shares(fdr: float, gamma: Gamma, count: int) -> np.ndarray:
+    return fdr * np.fromiter(map(gamma.at, range(1, count + 1)), np.float64, count)
+
+
+def _run(shares: np.ndarray, p_values: Sequence[float]) -> tuple[list[float], list[bool]]:
+    """All of a level but the count of enrollments is known beforehand, so no state need be built."""
+    enrolled, levels, decisions = 0, [], []
+    for share, p_value in zip(shares.tolist(), p_values, strict=True):
+        level = share * (enrolled + 1)
+        enroll = passes(p_value, level)
+        enrolled += enroll
+        levels.append(level)
+        decisions.append(enroll)
+    return levels, decisions
 
 
 @lru_cache(maxsize=64)

@@ -17,8 +17,7 @@ class Lord(Rule):
     Two optional fields go beyond the paper, and keep FDR ≤ q for independent p-values. `gamma0` spends w0
     in place of γ. `reward` is earned by every enrollment, the first too: see `largest_reward`.
 
-    >>> from screening.rules.base import run
-    >>> run(Lord(0.25, 0.125, Geometric((1.0,), (0.5,))), [0.01, 0.5, 0.04])
+    >>> Lord(0.25, 0.125, Geometric((1.0,), (0.5,))).run([0.01, 0.5, 0.04])
     ([0.0625, 0.09375, 0.046875], [True, False, True])
     """
 

@@ -13,7 +13,6 @@ from screening.forecast import UNRELIABLE_CHANCE, Population, batch_nobody, stre
 from screening.model.frozen import Frozen
 from screening.model.model import Model, as_model
 from screening.model.strata import Strata, aligned, fit_strata
-from screening.rules.base import run
 from screening.rules.batch import ADJUSTMENTS
 from screening.rules.fixed import frozen_bh
 from screening.rules.presets import HORIZON_DEFAULT, WEALTH_RULES, wealth_rule
@@ -192,7 +191,7 @@ class Forecaster:
             online = wealth_rule(rule, rate, self.preset, self.horizon)
             repeats = max(self.steps // self.arrivals, _REPEATS_MIN)
             streams = self._population(online.conditional).p_values(self.arrivals)[:repeats]
-            shares = [np.mean(run(online, stream)[1]) for stream in streams.tolist()]
+            shares = [np.mean(online.run(stream)[1]) for stream in streams.tolist()]
         return np.array(shares)
 
     def _nobody(self, rule: str, guarantee: str, fdr: float) -> float:

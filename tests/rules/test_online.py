@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import screening
 from screening.rules.addis import Addis
-from screening.rules.base import passes, run
+from screening.rules.base import Rule, passes
 from screening.rules.batch import bh, bonferroni
 from screening.rules.fixed import frozen_bh
 from screening.rules.geometric import Geometric
@@ -48,6 +48,13 @@ def test_textbook_rules_match_onlinefdr(name):
     assert result["reject"].tolist() == (REFERENCE[f"{column}_reject"] == 1).tolist()
 
 
+@pytest.mark.parametrize("name", ["lond", "lond-dep"])
+@every_preset
+def test_a_short_cut_gives_the_bits_that_a_stream_gets(name, preset):
+    rule, p_values = wealth_rule(name, 0.15, preset), mixed_p_values(3000)
+    assert rule.run(p_values) == Rule.run(rule, p_values)
+
+
 def test_adjusted_p_values_match_r():
     np.testing.assert_allclose(bh(REFERENCE["p"].to_numpy()), REFERENCE["bh_adjusted"], rtol=1e-12)
     assert bonferroni(np.array([0.01, 0.6])).tolist() == [0.02, 1.0]
@@ -55,7 +62,7 @@ def test_adjusted_p_values_match_r():
 
 @pytest.mark.parametrize("gamma", GAMMAS)
 def test_lord_equals_its_formula_over_several_windows(gamma):
-    levels, decisions = run(Lord(0.15, 0.05, gamma), mixed_p_values(800))
+    levels, decisions = Lord(0.15, 0.05, gamma).run(mixed_p_values(800))
     formula, times = GAMMAS[gamma], np.flatnonzero(decisions) + 1
     assert len(times) > 100
     for t, level in enumerate(levels, 1):
@@ -66,7 +73,7 @@ def test_lord_equals_its_formula_over_several_windows(gamma):
 @pytest.mark.parametrize("gamma", GAMMAS)
 def test_addis_equals_its_formula_over_several_windows(gamma):
     p_values = mixed_p_values(1200)
-    levels, decisions = run(Addis(0.15, 0.05, gamma, lam=0.25, tau=0.9), p_values)
+    levels, decisions = Addis(0.15, 0.05, gamma, lam=0.25, tau=0.9).run(p_values)
     formula, times = GAMMAS[gamma], np.flatnonzero(decisions) + 1
     clock = np.cumsum([0] + [0.25 < p <= 0.9 for p in p_values]).tolist()
     assert clock[-1] > 512
@@ -96,13 +103,13 @@ def test_wealth_falls_by_each_level_that_is_spent(name, preset, history):
 @pytest.mark.parametrize("name", ["lord", "lond", "lond-dep"])
 def test_conformal_wealth_is_the_sum_of_all_future_levels(name):
     rule = wealth_rule(name, 0.15)
-    levels, _ = run(rule, [1.0] * 100_000)
+    levels, _ = rule.run([1.0] * 100_000)
     assert rule.wealth(rule.start()) == pytest.approx(sum(levels), rel=1e-2)
 
 
 @given(st.lists(st.floats(0, 1), max_size=60))
 def test_textbook_lord_never_spends_more_than_it_has_earned(p_values):
-    levels, decisions = run(wealth_rule("lord", 0.15, "textbook"), p_values)
+    levels, decisions = wealth_rule("lord", 0.15, "textbook").run(p_values)
     assert (np.cumsum(levels) <= 0.15 * np.maximum(np.cumsum(decisions), 1) + 1e-12).all()
 
 
@@ -123,7 +130,7 @@ def test_conformal_state_does_not_grow(name):
 
 
 def test_frozen_bh_enrolls_nobody_when_bh_selects_nobody():
-    assert run(frozen_bh(np.array([0.3, 0.9]), 0.15), [0.0]) == ([0.0], [False])
+    assert frozen_bh(np.array([0.3, 0.9]), 0.15).run([0.0]) == ([0.0], [False])
 
 
 def test_parameters_outside_the_theory_are_refused():

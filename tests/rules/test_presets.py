@@ -6,7 +6,6 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from screening.rules.addis import Addis
-from screening.rules.base import run
 from screening.rules.geometric import Geometric
 from screening.rules.lord import Lord, largest_reward
 from screening.rules.presets import wealth_rule
@@ -32,7 +31,7 @@ def conformal_p_values(rng, count, conditional):
 @example([0.0] + [0.75] * 20_000, 1)
 def test_the_charges_stay_within_the_budget_of_the_proof(name, p_values, horizon):
     rule = wealth_rule(name, Q, horizon=horizon)
-    levels, enrolled = map(np.array, run(rule, p_values))
+    levels, enrolled = map(np.array, rule.run(p_values))
     if name == "lord":
         charges = levels.sum() + levels[enrolled].sum() / max(enrolled.sum(), 1)
     else:
@@ -45,8 +44,8 @@ def test_the_charges_stay_within_the_budget_of_the_proof(name, p_values, horizon
 @given(streams, horizons, st.data())
 def test_one_more_enrollment_lowers_no_level(name, p_values, horizon, data):
     rule, t = wealth_rule(name, Q, horizon=horizon), data.draw(st.integers(0, len(p_values) - 1))
-    levels, _ = run(rule, p_values)
-    raised, _ = run(rule, [*p_values[:t], 0.0, *p_values[t + 1 :]])
+    levels, _ = rule.run(p_values)
+    raised, _ = rule.run([*p_values[:t], 0.0, *p_values[t + 1 :]])
     assert (np.array(raised) >= np.array(levels) - 1e-15).all()
 
 
@@ -61,14 +60,14 @@ def test_one_more_enrollment_lowers_no_level(name, p_values, horizon, data):
 def test_the_fdr_nears_the_target_and_stays_below_it_in_the_worst_case(rule, floor):
     """Two sure enrollments, and then independent nulls on which all the wealth is spent."""
     nulls = np.random.default_rng(0).random((1200, 200)).tolist()
-    false = np.array([sum(run(rule, [0.0, 0.0, *row])[1]) - 2 for row in nulls])
+    false = np.array([sum(rule.run([0.0, 0.0, *row])[1]) - 2 for row in nulls])
     shares = false / (false + 2)
     assert floor < shares.mean() <= 0.3 + 2 * shares.std() / np.sqrt(len(shares))
 
 
 def test_w0_and_rewards_are_each_spent_by_their_own_sequence():
     rule = wealth_rule("lord", Q)
-    levels, _ = run(rule, [1.0, 0.0, 1.0, 1.0])
+    levels, _ = rule.run([1.0, 0.0, 1.0, 1.0])
     assert levels[1] == pytest.approx(Q * rule.gamma0.at(2))
     assert levels[3] == pytest.approx(Q * rule.gamma0.at(4) + rule.reward * rule.gamma.at(2))
 
@@ -78,14 +77,14 @@ def test_w0_and_rewards_are_each_spent_by_their_own_sequence():
 )
 def test_most_streams_outlast_a_hundred_opening_misses(name, low, high):
     rule, rng = wealth_rule(name, Q), np.random.default_rng(0)
-    runs = [run(rule, [0.75] * 100 + conformal_p_values(rng, 400, rule.conditional))[1] for _ in range(200)]
+    runs = [rule.run([0.75] * 100 + conformal_p_values(rng, 400, rule.conditional))[1] for _ in range(200)]
     assert low < np.mean([not any(decisions) for decisions in runs]) < high
 
 
 @tuned
 def test_a_stream_of_ten_thousand_still_enrolls_at_its_end(name):
     rule = wealth_rule(name, Q, horizon=10_000)
-    _, decisions = run(rule, conformal_p_values(np.random.default_rng(0), 10_000, rule.conditional))
+    _, decisions = rule.run(conformal_p_values(np.random.default_rng(0), 10_000, rule.conditional))
     assert 0.4 < np.mean(decisions[-1000:]) < 0.6
 
 

@@ -153,9 +153,7 @@ def test_a_stream_goes_on_when_a_cluster_promotes_a_replica(connect, tmp_path):
         head = grow(waiting, eventually(lambda: waiting.head("s")), "b")
         # A node that has not heard of the replica by the time that its primary dies never would.
         views = [partial(server.client.execute_command, "CLUSTER", "NODES") for server in cluster.servers]
-        wait_until(
-            lambda: all(f"slave {old_id}" in view() for view in views), "every node to know the replica"
-        )
+        wait_until(lambda: all(f"slave {old_id}" in view() for view in views), "gossip of the replica")
         old.kill()
         replica.client.execute_command("CLUSTER", "FAILOVER", "TAKEOVER")
         assert eventually(lambda: store.head("s")) == head
