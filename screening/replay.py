@@ -85,8 +85,8 @@ class Replayer:
 
     def __init__(self, foundation: Foundation, place: str, expect: Sequence[Receipt] = ()) -> None:
         self._place, self._expected = place, sorted(expect, reverse=True)
-        self._ids: set[str] = set()
-        self._notes: dict[str, int] = {}
+        self._notes_of_id: dict[str, int] = {}
+        """Every id decided. The garbage collector would walk a set of them again and again."""
         self.settings = foundation.settings
         self.position = before_opening(self.settings.rule)
         try:
@@ -230,9 +230,9 @@ class Replayer:
         rule, logged_level = self.settings.rule, record["level"]
         if status != "open" or receipt.seq == 1:
             raise self.fault(receipt.seq, "it decides a candidate while the stream is not open")
-        if record["id"] in self._ids:
+        if record["id"] in self._notes_of_id:
             raise self.fault(receipt.seq, f"it decides the id {quote(record['id'])} a second time")
-        self._ids.add(record["id"])
+        self._notes_of_id[record["id"]] = 0
 
         level, enroll, state = step(
             rule, state, p_value, logged_level if type(logged_level) is float else None
@@ -259,10 +259,10 @@ class Replayer:
         kind, position = record["kind"], self.position
         if kind == "note":
             id = record["id"]
-            fits = type(id) is str and id in self._ids and record["type"] in NOTE_TYPES
+            fits = type(id) is str and id in self._notes_of_id and record["type"] in NOTE_TYPES
             if fits:
-                self._notes[id] = self._notes.get(id, 0) + 1
-                fits = type(record["number"]) is int and record["number"] == self._notes[id]
+                self._notes_of_id[id] += 1
+                fits = type(record["number"]) is int and record["number"] == self._notes_of_id[id]
         elif kind == "alarm":
             types = [type(record[name]) for name in ("number", "at", "subject", "check", "message")]
             fits = types == [int, int, str, str, str] and record["number"] == position.alarms + 1
