@@ -58,7 +58,7 @@ def report(
             warn(str(each.message))
         if caught:
             # Those warnings quote cells and ids, which a file that is passed around must not hold.
-            notices.append("Reading the cohort gave warnings, on skipped, repeated or trial patients' rows.")
+            notices.append("Reading the cohort gave warnings, which `screening check` lists.")
         analysis = Analysis(fdr, "bh", guarantee, False, False, None, None, deterministic, None)
         cohort_section = _cohort_section(model, candidates, analysis, axes)
     planned = plan(
