@@ -226,9 +226,9 @@ def test_the_page_is_served_under_a_strict_policy(service):
 def test_yes_or_no_is_a_choice_and_a_submission_cannot_seem_cancelled(page, sign_in, open_stream):
     stream = open_stream(fitted(trial() | {"smoker": ["yes", "no"] * 150}, covariates="x1,smoker"))
     sign_in("site", stream)
-    page.get_by_label("smoker").select_option(label="0 (no)")
+    page.get_by_label("smoker").select_option(label="0, or no")
     review(page, "N-1", x1=0.9)
-    expect(page.get_by_text("0 (no)")).to_be_visible()
+    expect(page.get_by_text("0, or no")).to_be_visible()
     held = []
     page.route("**/candidates", lambda route: held.append(route))
     with page.expect_request("**/candidates"):

@@ -134,5 +134,5 @@ function shown({ categories, low, high, binary }, value) {
   return [value, outside && h("span", { class: "flag" }, `outside the trial’s range, ${range(low, high)}`)];
 }
 
-const codeName = (low, code) => (low === 0 ? ["0 (no)", "1 (yes)"][code] : String(code));
+const codeName = (low, code) => (low === 0 ? ["0, or no", "1, or yes"][code] : String(code));
 const range = (low, high) => `${Number(low.toPrecision(4))} to ${Number(high.toPrecision(4))}`;

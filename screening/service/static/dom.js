@@ -82,6 +82,6 @@ export const count = (value) => value.toLocaleString("en-US");
 export const time = (iso) => `${iso.slice(0, 10)} ${iso.slice(11, 19)} UTC`;
 
 export function figure(value) {
-  const tiny = value !== 0 && Math.abs(value) < 1e-4;
+  const tiny = value !== 0 && Math.abs(value) < 1e-3;
   return tiny ? value.toExponential(1) : value.toLocaleString("en-US", { maximumSignificantDigits: 3 });
 }
