@@ -65,11 +65,15 @@ def decide(
 
     check_out(out, force)
     opened, table = get_stream(stream, store=store), read(file)
-    with _final(), _progress(len(table)) as advance:
-        decisions, refusal = opened.decide_table(table, id, skip_invalid, actor, advance)
-    strata = opened.settings.strata
-    with _final():
-        print_result(to_columns(decisions, strata=strata is not None), opened.guarantee, out, as_json, force)
+    try:
+        with _progress(len(table)) as advance:
+            decisions, refusal = opened.decide_table(table, id, skip_invalid, actor, advance)
+        columns = to_columns(decisions, strata=opened.settings.strata is not None)
+        print_result(columns, opened.guarantee, out, as_json, force)
+    except (KeyboardInterrupt, BrokenPipeError):
+        # A user who gets no answers must not think that nobody was decided.
+        say("Decisions that were made are final. Submit the same file again to see them, and to go on.")
+        raise
     new = [decision.enroll for decision in decisions if not decision.duplicate]
     again = f" {len(decisions) - len(new):,} had been decided before." if len(new) < len(decisions) else ""
     say(f"Enrolled {sum(new):,} of {len(new):,} new candidates.{again}")
@@ -107,16 +111,6 @@ def _candidate(fields: dict[str, Any], id_field: str) -> tuple[Any, dict[str, An
     if len(ids) != 1:
         raise InputError(f"It needs exactly one field {quote(id_field)}. Add it, or name another with --id.")
     return ids[0], fields
-
-
-@contextmanager
-def _final() -> Iterator[None]:
-    """A user who gets no answers must not think that nobody was decided."""
-    try:
-        yield
-    except (KeyboardInterrupt, BrokenPipeError):
-        say("Decisions that were made are final. Submit the same file again to see them, and to go on.")
-        raise
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from screening.errors import InputError
-from screening.learn.columns import Mask, listed
+from screening.learn.columns import Mask, listed, row_keys
 from screening.learn.options import Options
 from screening.learn.trial import Trial
 from screening.model.schema import Floats
@@ -64,8 +64,7 @@ def check_copies(trial: Trial, options: Options, notices: list[str]) -> None:
 
     Strangers can share their covariates, but only the coin puts them into the same arm.
     """
-    cells = np.ascontiguousarray(np.nan_to_num(trial.inputs, nan=np.inf))
-    rows = cells.view(f"V{cells[0].nbytes}").ravel()
+    rows = row_keys(trial.inputs)
     _, first, group, sizes = np.unique(rows, return_index=True, return_inverse=True, return_counts=True)
     treated, values = trial.outcomes.treated, trial.outcomes.values
     differing = np.bincount(group, (treated != treated[first][group]) | (values != values[first][group]))

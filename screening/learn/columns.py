@@ -66,6 +66,12 @@ def _natural(key: str) -> tuple[float, str]:
     return float(key) if re.fullmatch(r"-?\d+(\.\d+)?", key) else np.inf, key
 
 
+def row_keys(rows: Floats) -> np.ndarray:
+    """One sortable value for each row. Rows that are the same, gaps included, get the same."""
+    cells = np.ascontiguousarray(np.nan_to_num(rows, nan=np.inf))
+    return cells.view(f"V{cells[0].nbytes}").ravel()
+
+
 def listed(labels: Iterable[str]) -> str:
     """Some values, for a message."""
     shown = [quote(label) for label in labels]

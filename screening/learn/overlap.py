@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from screening.errors import InputError
-from screening.learn.columns import CODED_ROWS_MIN, Mask
+from screening.learn.columns import CODED_ROWS_MIN, Mask, row_keys
 from screening.learn.external import External, recode_flag, translate_or_ignore
 from screening.learn.options import Options
 from screening.learn.trial import Trial
@@ -137,8 +137,7 @@ def _refuse_trial_rows(external: External, trial: Trial) -> None:
 
     def fingerprints(rows: External | Trial) -> tuple[np.ndarray, np.ndarray]:
         columns = np.column_stack([rows.outcomes.values, rows.outcomes.treated, rows.inputs[:, shared]])
-        cells = np.ascontiguousarray(np.nan_to_num(columns, nan=np.inf))
-        return np.unique(cells.view(f"V{cells[0].nbytes}").ravel(), return_counts=True)
+        return np.unique(row_keys(columns), return_counts=True)
 
     if not np.isin(trial.outcomes.values, external.outcomes.values).any():
         return

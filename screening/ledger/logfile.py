@@ -46,15 +46,16 @@ def export(store: Store, stream: str, out: str | PathLike[str], *, force: bool =
     }
     with atomic_write(Path(out), force, private=True) as file:
         file.write(orjson.dumps(header) + b"\n")
-        last, breaks = START.hash, 0
+        last, chained = START.hash, True
         for page in pages(store, stream, 0, head.seq):
             file.write(b"\n".join(page) + b"\n")
             for data in page:
-                breaks, last = breaks + (last.encode() not in data), digest(data)
+                chained &= last.encode() in data
+                last = digest(data)
         if last != head.hash:
             raise damaged(store, stream, "its last record is not the one that its head names", head.seq)
         file.write(orjson.dumps({"kind": "head", "seq": head.seq, "hash": head.hash}) + b"\n")
-    if breaks:
+    if not chained:
         # It is written all the same, since it may be the only copy of the records that are sound.
         warn(f'The hash chain of stream "{stream}" is broken, so {out} will not replay. Keep older exports.')
     return Receipt(head.seq, head.hash)
