@@ -27,9 +27,11 @@ _RULES = {
 }
 
 _INDEPENDENT = "the p-values are independent, and valid given that their hypothesis is null"
-_DEPENDENCE = {
+_CONDITIONS = {
     "lond": "the p-values are valid, and independent or positively dependent (PRDS)",
     "lond-dep": "the p-values are valid, whatever their dependence",
+    # Validity is not enough for a rule that discards large p-values (Tian and Ramdas 2019).
+    "addis": "the p-values are independent, and uniform or uniformly conservative under the null",
 }
 
 
@@ -73,7 +75,7 @@ def strata_statement(confidence: float, design: Design) -> str:
 
 def own_p_values_statement(rule: str, fdr: float) -> str:
     """What an online rule claims on p-values that come from elsewhere."""
-    claim = f"{_RULES[rule][0]}: FDR ≤ {fdr:g} if {_DEPENDENCE.get(rule, _INDEPENDENT)}."
+    claim = f"{_RULES[rule][0]}: FDR ≤ {fdr:g} if {_CONDITIONS.get(rule, _INDEPENDENT)}."
     if rule in ("saffron", "addis"):
         return (
             f"{claim} The p-values of `screening batch` are not: on them this rule enrolls nearly everyone."

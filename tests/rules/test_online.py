@@ -138,3 +138,10 @@ def test_parameters_outside_the_theory_are_refused():
         Lord(0.1, 0.2, MIXTURE)
     with pytest.raises(ValueError, match="sum to 1"):
         Geometric((0.7, 0.7), (0.5, 0.5))
+
+
+def test_addis_asks_more_of_ones_own_p_values_than_saffron():
+    said = {
+        name: screening.apply_rule([0.5], rule=name, fdr=0.15).attrs["guarantee"] for name in WEALTH_RULES
+    }
+    assert [name for name in said if "uniformly conservative" in said[name]] == ["addis"]
