@@ -4,14 +4,11 @@ The names in `__all__` are the public API. Each is imported on first use, so tha
 """
 
 import importlib
-import sys
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from screening.cohort import check as check
     from screening.cohort import screen as screen
-    from screening.decision import Decision as Decision
     from screening.errors import ConflictError as ConflictError
     from screening.errors import InputError as InputError
     from screening.errors import ScreeningError as ScreeningError
@@ -22,12 +19,13 @@ if TYPE_CHECKING:
     from screening.learn.survival import pseudo_rmst as pseudo_rmst
     from screening.model.model import Model as Model
     from screening.model.model import load as load
-    from screening.opening import open_stream as open_stream
-    from screening.own_p_values import apply_rule as apply_rule
-    from screening.replay import replay as replay
-    from screening.restore import restore as restore
-    from screening.stream import Stream as Stream
-    from screening.stream import get_stream as get_stream
+    from screening.streams.decision import Decision as Decision
+    from screening.streams.opening import open_stream as open_stream
+    from screening.streams.replay import replay as replay
+    from screening.streams.restore import restore as restore
+    from screening.streams.stream import Stream as Stream
+    from screening.streams.stream import get_stream as get_stream
+    from screening.study.own_p_values import apply_rule as apply_rule
     from screening.study.plan import plan as plan
     from screening.study.report import report as report
     from screening.study.simulate import simulate as simulate
@@ -36,26 +34,26 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "ConflictError": "errors",
-    "Decision": "decision",
+    "Decision": "streams.decision",
     "InputError": "errors",
     "Model": "model.model",
     "ScreeningError": "errors",
     "ScreeningWarning": "errors",
     "StoreError": "errors",
-    "Stream": "stream",
+    "Stream": "streams.stream",
     "VerificationError": "errors",
-    "apply_rule": "own_p_values",
+    "apply_rule": "study.own_p_values",
     "check": "cohort",
     "fit": "learn.fit",
-    "get_stream": "stream",
+    "get_stream": "streams.stream",
     "load": "model.model",
-    "open_stream": "opening",
+    "open_stream": "streams.opening",
     "plan": "study.plan",
     "pseudo_rmst": "learn.survival",
     "read_table": "tables",
-    "replay": "replay",
+    "replay": "streams.replay",
     "report": "study.report",
-    "restore": "restore",
+    "restore": "streams.restore",
     "screen": "cohort",
     "simulate": "study.simulate",
     "stability": "study.stability",
@@ -63,19 +61,11 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 
-class _Package(ModuleType):
-    def __getattr__(self, name: str) -> Any:
-        if name not in _HOMES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        # Importing the module `screening.replay` would otherwise hide the function of the same name.
-        if not (name in _HOMES and isinstance(value, ModuleType)):
-            super().__setattr__(name, value)
-
-    def __dir__(self) -> list[str]:
-        return __all__
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 
-sys.modules[__name__].__class__ = _Package
+def __dir__() -> list[str]:
+    return __all__

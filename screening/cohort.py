@@ -6,16 +6,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from screening import forecast
-from screening.decision import stratum_columns
+from screening.conformal import Floats
+from screening.conformal.calibration import Calibration
+from screening.conformal.tiebreak import seed_bytes, tiebreakers
 from screening.errors import InputError, warn
 from screening.model import guarantee as statements
-from screening.model.calibration import Calibration
 from screening.model.candidates import Candidates, read_candidates, rows_to_skip
 from screening.model.model import Model, as_model
 from screening.model.population import doubts, warn_of_doubts
-from screening.model.schema import Floats
-from screening.model.strata import Strata, fit_strata
-from screening.model.tiebreak import seed_bytes, tiebreakers
+from screening.model.strata import Strata, fit_strata, stratum_columns
 from screening.model.weights import Weights, effective_rows, warn_of_few_rows
 from screening.rules import wcs
 from screening.rules.batch import ADJUSTMENTS

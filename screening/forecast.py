@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from screening.model.calibration import Scored
+from screening.conformal import Floats
+from screening.conformal.calibration import Scored
 from screening.model.model import Model
-from screening.model.schema import Floats
 from screening.model.weights import Weights
 from screening.rules.addis import Addis
-from screening.rules.base import Rule, State
+from screening.rules.base import State, Stepper
 from screening.rules.fixed import FixedLevel
 
 REPEATS = 200
@@ -53,7 +53,7 @@ class Population:
     ) -> "Population":
         """Candidates drawn like the trial's patients, or like the cohort that `weights` lead to."""
         gaps, shares = _gaps(model.calibration_rows(weights))
-        above, ties, total = model.calibration(conditional=conditional, weights=weights).counts(gaps)
+        above, ties, total = model.evidence(weights).calibration(conditional=conditional).counts(gaps)
         own = 1.0 if gaps.weights is None else gaps.weights
         floors, widths = above / (total + own), (own + ties) / (total + own)
         if deterministic:
@@ -120,7 +120,7 @@ def batch_nobody(population: Population, method: str, rate: float, candidates: i
     return (1 - population.chance(level)) ** candidates
 
 
-def stream_nobody(population: Population, rule: Rule, arrivals: int) -> float:
+def stream_nobody(population: Population, rule: Stepper, arrivals: int) -> float:
     """The chance that a rule enrolls none of its first `arrivals`."""
     drawn = min(arrivals, _DRAWS_MAX)
     p_values = population.p_values(drawn)
@@ -162,7 +162,7 @@ def batch_warning(
 
 
 def stream_warning(
-    model: Model, rule: Rule, arrivals: int, *, deterministic: bool = False, weights: Weights | None = None
+    model: Model, rule: Stepper, arrivals: int, *, deterministic: bool = False, weights: Weights | None = None
 ) -> str | None:
     """Why a stream will probably enroll nobody, or may be slow to start. Strata speak for themselves."""
     if isinstance(rule, FixedLevel) and rule.name == "strata":
@@ -196,7 +196,7 @@ def stream_warning(
 
 
 def starving(
-    model: Model, rule: Rule, state: State, *, deterministic: bool = False, weights: Weights | None = None
+    model: Model, rule: Stepper, state: State, *, deterministic: bool = False, weights: Weights | None = None
 ) -> str | None:
     """That a wealth rule's level has fallen too low to enroll in practice, or None."""
     if isinstance(rule, FixedLevel):

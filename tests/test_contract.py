@@ -10,11 +10,11 @@ import click
 import screening
 from screening.cli import SECTIONS, fit, options
 from screening.learn.learners import NAMES
-from screening.opening import RULES
-from screening.replay import Verified
 from screening.service.app import create_app
 from screening.service.config import Config
-from screening.status import Status
+from screening.streams.opening import RULES
+from screening.streams.replay import Verified
+from screening.streams.status import Status
 from tests.support.commands import every_command, run
 
 PINNED = Path(__file__).with_name("contract.json")
@@ -82,8 +82,3 @@ def test_the_library_the_flags_and_the_routes_are_as_pinned(tmp_path):
 def test_the_command_lists_what_the_library_offers():
     assert (options.RULES, tuple(fit.LEARNERS)) == (RULES, NAMES)
     assert all(line in run("--help").stdout for section in SECTIONS.values() for _, line in section.values())
-
-
-def test_importing_a_module_does_not_hide_the_function_of_its_name():
-    assert Verified.__module__ == "screening.replay"
-    assert inspect.isfunction(screening.replay)

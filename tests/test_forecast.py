@@ -53,7 +53,7 @@ def test_the_forecast_p_values_are_spread_like_those_of_fresh_candidates(mixed_m
         np.random.default_rng(0),
     )
     inputs = np.column_stack([draw_covariates(rng, 4000), rng.integers(3, size=4000)])
-    fresh = model.calibration().p_values(model.score(inputs), rng.random(4000))
+    fresh = model.evidence().calibration().p_values(model.score(inputs), rng.random(4000))
     for level in 0.02, 0.1, 0.3:
         # 160 calibration rows fix a share to within a standard error of 0.04.
         assert Population.of(model).chance(level) == pytest.approx(np.mean(fresh <= level), abs=0.1)
@@ -64,7 +64,9 @@ def test_weights_carry_the_forecast_to_a_shifted_cohort(model):
     inputs = draw_covariates(rng, 8000)
     inputs = inputs[rng.random(8000) < np.exp(-inputs.sum(axis=1) - 2)]
     weights = fit_weights(model, inputs)
-    fresh = model.calibration(weights=weights).p_values(model.score(inputs, weights), rng.random(len(inputs)))
+    fresh = (
+        model.evidence(weights).calibration().p_values(model.score(inputs, weights), rng.random(len(inputs)))
+    )
     assert Population.of(model, weights=weights).chance(0.05) == pytest.approx(
         np.mean(fresh <= 0.05), abs=0.1
     )

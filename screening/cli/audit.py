@@ -47,7 +47,7 @@ def replay(log: str, expect: tuple[str, ...], store: str | None, as_json: bool) 
     Example:
       screening replay stage-2.jsonl
     """
-    from screening.replay import replay as verify
+    from screening.streams.replay import replay as verify
 
     verified = verify(log, expect=expect, store=store)
     if as_json:
@@ -75,7 +75,7 @@ def restore(log: Path, store: str | None) -> None:
     Example:
       screening restore stage-2.jsonl --store sqlite:///moved.db
     """
-    from screening.restore import restore as load_log
+    from screening.streams.restore import restore as load_log
 
     verified = load_log(log, store=store)
     options.answer(verified.receipt)

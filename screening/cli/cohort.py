@@ -130,7 +130,7 @@ def apply_rule(
       screening apply-rule p.csv --rule saffron --fdr 0.15 --preset textbook
     """
     from screening.model.guarantee import own_p_values_statement
-    from screening.own_p_values import apply_to_table
+    from screening.study.own_p_values import apply_to_table
 
     check_out(out, force)
     columns = apply_to_table(read(file), rule, fdr, preset, horizon)

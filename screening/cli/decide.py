@@ -15,7 +15,7 @@ from screening.cli.reading import reading_options
 from screening.errors import InputError
 
 if TYPE_CHECKING:
-    from screening.stream import Stream
+    from screening.streams.stream import Stream
 
 _PROGRESS_ROWS_MIN = 10_000
 
@@ -53,8 +53,8 @@ def decide(
       screening decide stage-2 arrivals.csv
       echo '{"id": "P-001", "x1": 0.3, "x2": -0.1}' | screening decide stage-2 -
     """
-    from screening.decision import to_columns
-    from screening.stream import get_stream
+    from screening.streams.decision import to_columns
+    from screening.streams.stream import get_stream
 
     if str(file) == "-":
         if out is not None:
@@ -84,7 +84,7 @@ def decide(
 
 def _answer_lines(stream: "Stream", id_field: str, actor: str | None) -> int:
     """Answer every line, a refused one too, so that a program can talk in lockstep. Counts the refusals."""
-    from screening.decision import to_columns
+    from screening.streams.decision import to_columns
     from screening.tables import json_lines
 
     say_guarantee(stream.guarantee)

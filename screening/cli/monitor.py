@@ -21,8 +21,8 @@ def monitor(stream: str, store: str | None, as_json: bool) -> None:
     """
     from screening.monitor.monitor import Monitor
     from screening.service.drift import check_drift
-    from screening.status import Alarm
-    from screening.stream import get_stream
+    from screening.streams.status import Alarm
+    from screening.streams.stream import get_stream
     from screening.tables import write_table
 
     opened = get_stream(stream, store=store)

@@ -10,8 +10,8 @@ from screening.cli.printing import print_json
 from screening.errors import ScreeningError, warn
 
 if TYPE_CHECKING:
-    from screening.ledger.store import Store
-    from screening.status import Status
+    from screening.stores.base import Store
+    from screening.streams.status import Status
 
 _LISTED = ("stream", "status", "rule", "fdr", "decided", "enrolled", "level", "wealth")
 
@@ -28,7 +28,7 @@ def status(stream: str | None, store: str | None, as_json: bool) -> None:
       screening status stage-2
     """
     from screening.ledger.reading import connect
-    from screening.stream import Stream
+    from screening.streams.stream import Stream
 
     connection = connect(store)
     for message in connection.durability_warnings():
@@ -42,7 +42,7 @@ def status(stream: str | None, store: str | None, as_json: bool) -> None:
 
 
 def _list_all(store: "Store", as_json: bool) -> None:
-    from screening.stream import Stream
+    from screening.streams.stream import Stream
     from screening.tables import write_table
 
     statuses, exit_status = [], 0

@@ -48,7 +48,7 @@ def open_(
       screening open stage-2 --model demo.model --fdr 0.15
     """
     from screening.model.weights import describe_rows
-    from screening.opening import open_stream
+    from screening.streams.opening import open_stream
 
     opened = open_stream(stream, reference=None if reference is None else read(reference), **choices)
     status = opened.status()
@@ -78,7 +78,7 @@ def note(stream: str, id: str, type: str, reason: str, store: str | None, actor:
     Example:
       screening note stage-2 A-0001 --type withdrawal --reason "Withdrew consent"
     """
-    from screening.stream import get_stream
+    from screening.streams.stream import get_stream
 
     options.answer(get_stream(stream, store=store).note(id, type=type, reason=reason, actor=actor))
     say(f"Recorded the {type}. The decision and the wealth are unchanged.")
@@ -93,7 +93,7 @@ def _status_command(name: str, summary: str, result: str) -> click.Command:
     @options.store
     @options.actor
     def command(stream: str, reason: str, store: str | None, actor: str | None) -> None:
-        from screening.stream import get_stream
+        from screening.streams.stream import get_stream
 
         options.answer(getattr(get_stream(stream, store=store), name)(reason=reason, actor=actor))
         say(f'Stream "{stream}" is {result}.')

@@ -43,8 +43,8 @@ def create(name: str, role: "Role", streams: tuple[str, ...], rotate: bool, stor
       screening token create north --role site --stream stage-2
     """
     from screening.errors import warn
-    from screening.ledger.stores import open_store
     from screening.service.tokens import create_token
+    from screening.stores import open_store
 
     connection = open_store(store)
     unknown = set(streams) - set(connection.streams())
@@ -67,8 +67,8 @@ def list_(store: str | None, as_json: bool) -> None:
       screening token list
     """
     from screening.cli.printing import print_json
-    from screening.ledger.stores import open_store
     from screening.service.tokens import read_tokens
+    from screening.stores import open_store
     from screening.tables import write_table
 
     names = ("name", "role", "streams", "created", "revoked")
@@ -91,8 +91,8 @@ def revoke(name: str, store: str | None) -> None:
     Example:
       screening token revoke north
     """
-    from screening.ledger.stores import open_store
     from screening.service.tokens import revoke_token
+    from screening.stores import open_store
 
     revoke_token(open_store(store, create=False), name)
     _outwait_servers()

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from screening.conformal import Floats
 from screening.learn.columns import Positions
 from screening.learn.parts import Factor, Parts, Term
-from screening.model.schema import Floats
 
 _CLIP = 3.0
 """Standard deviations. Beyond them a curved term stays level, so that no outlier is cubed."""

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from screening.conformal import Floats
 from screening.errors import InputError
 from screening.learn.columns import Mask, listed, row_keys
 from screening.learn.options import Options
 from screening.learn.trial import Trial
-from screening.model.schema import Floats
 
 _IMPLAUSIBLE = 2e-5
 """The p-value below which the arms' sizes stop a fit. A column of probabilities is tested three times."""

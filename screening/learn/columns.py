@@ -9,8 +9,9 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from screening.conformal import Floats
 from screening.errors import InputError
-from screening.model.schema import Covariate, Floats
+from screening.model.schema import Covariate
 from screening.tables import Problem
 from screening.tables.cells import label_key, quote
 

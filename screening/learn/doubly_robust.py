@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from screening.conformal import Floats
 from screening.learn.basis import polynomial_basis
 from screening.learn.columns import Mask, Positions
 from screening.learn.learners.base import Fitted, Learner, Sample
 from screening.learn.learners.ridge import Ridge
 from screening.learn.logistic import expit, fit_logistic, refit_logistic
 from screening.learn.split import FOLDS, assign_folds
-from screening.model.schema import Floats
 
 PROPENSITY_CLIP = 0.05
 _PROPENSITY_TERMS_MAX = 100

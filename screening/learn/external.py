@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from screening.conformal import Floats
 from screening.errors import InputError
 from screening.learn.columns import Labels, Positions, listed, read_numbers, refuse_rows
 from screening.learn.options import Options, names
 from screening.learn.outcomes import Outcomes, key_of, marks_censoring, read_outcomes
 from screening.learn.trial import Trial
-from screening.model.schema import Covariate, Floats
+from screening.model.schema import Covariate
 from screening.tables import Problem, Table
 from screening.tables.cells import fold, label_key, parse_label, parse_number, quote
 

@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from screening.conformal import Floats
 from screening.model.encoder import MAGNITUDE_MAX, Encoder, Feature
-from screening.model.schema import Covariate, Floats
+from screening.model.schema import Covariate
 
 
 def learn_encoder(covariates: Mapping[int, Covariate], inputs: Floats, gaps: Floats | None = None) -> Encoder:

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from screening.conformal import Floats
+from screening.conformal.calibration import Score
 from screening.errors import warn
 from screening.learn import checks
 from screening.learn.columns import Positions
@@ -19,10 +21,8 @@ from screening.learn.split import Split, split_trial, training_categories_first
 from screening.learn.threads import one_thread
 from screening.learn.training import Trained, frozen_effect, given_effect, train
 from screening.learn.trial import Trial, read_trial
-from screening.model.calibration import Score
 from screening.model.model import Model, TrialRows
 from screening.model.predictor import Predictor
-from screening.model.schema import Floats
 from screening.model.summary import FitSummary
 from screening.tables import TableSource, read_table
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from screening.conformal import Floats
 from screening.learn.columns import Mask, Positions
-from screening.model.schema import Floats
 
 _ROUNDS_MAX = 30
 _STEPS_MAX = 50

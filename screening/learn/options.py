@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from screening.conformal.calibration import Score
 from screening.errors import InputError
-from screening.model.calibration import Score
 from screening.tables.cells import MAX_MAGNITUDE, fold, quote, trim
 
 Label = str | float | bool

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from screening.conformal import Floats
 from screening.errors import InputError
 from screening.learn.columns import Cells, Labels, Mask, Positions, listed, read_numbers, refuse_rows
 from screening.learn.options import Label, Options, names
 from screening.learn.survival import beyond_follow_up, jackknife
-from screening.model.schema import Floats
 from screening.model.summary import Arm
 from screening.tables.cells import fold, label_key, parse_label, quote
 

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from screening.conformal import Floats
 from screening.errors import InputError
 from screening.learn.columns import CODED_ROWS_MIN, Mask, row_keys
 from screening.learn.external import External, recode_flag, translate_or_ignore
 from screening.learn.options import Options
 from screening.learn.trial import Trial
-from screening.model.schema import Covariate, Floats
+from screening.model.schema import Covariate
 from screening.model.summary import Balance, ExternalSource
 from screening.tables.cells import quote
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from screening.conformal import Floats
 from screening.errors import InputError
 from screening.learn.columns import Positions
 from screening.model.encoder import MAGNITUDE_MAX, Encoder, Feature
 from screening.model.predictor import Predictor
-from screening.model.schema import Floats
 from screening.model.terms import NO_FACTOR, Terms
 from screening.model.trees import LEAF, Trees
 

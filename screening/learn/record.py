@@ -4,13 +4,13 @@ from typing import Literal
 
 import numpy as np
 
+from screening.conformal import Floats
 from screening.learn.external import recoded_labels
 from screening.learn.options import Options, names
 from screening.learn.outcomes import key_of
 from screening.learn.trial import Trial
-from screening.model.model import Design
-from screening.model.schema import Floats
 from screening.model.summary import Estimate, FitSettings
+from screening.rules.evidence import Design
 
 _Z_95 = 1.959964
 

@@ -5,8 +5,8 @@ import numbers
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from screening.conformal import Floats
 from screening.errors import InputError
-from screening.model.schema import Floats
 
 
 def pseudo_rmst(time: ArrayLike, event: ArrayLike, *, horizon: float) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from screening.conformal import Floats
 from screening.errors import InputError
 from screening.learn import doubly_robust
 from screening.learn.external import External
@@ -16,7 +17,6 @@ from screening.learn.split import Split
 from screening.learn.trial import Trial
 from screening.model.encoder import Encoder, Feature
 from screening.model.predictor import Predictor
-from screening.model.schema import Floats
 
 FREEZING_TOLERANCE = 1e-9
 """How far a frozen effect may lie from the fitted one, as a share of the effects' scale."""

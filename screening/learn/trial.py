@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from screening.conformal import Floats
 from screening.errors import InputError
 from screening.learn.columns import (
     Labels,
@@ -18,7 +19,7 @@ from screening.learn.columns import (
 )
 from screening.learn.options import Options, names
 from screening.learn.outcomes import Coding, Outcomes, choose_arms, choose_event, read_outcomes
-from screening.model.schema import Covariate, Floats, Schema
+from screening.model.schema import Covariate, Schema
 from screening.model.summary import Source
 from screening.tables import Table
 from screening.tables.cells import fold, quote

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from screening.conformal import Floats
 from screening.errors import InputError
 from screening.learn.basis import polynomial_basis
 from screening.learn.features import learn_encoder
@@ -9,7 +10,6 @@ from screening.learn.logistic import fit_logistic
 from screening.learn.parts import freeze
 from screening.learn.threads import one_thread
 from screening.model.model import Model
-from screening.model.schema import Floats
 from screening.model.weights import Weights
 
 _TERMS_MAX = 100

@@ -21,7 +21,7 @@ from screening.ledger.reading import (
     require_head,
 )
 from screening.ledger.records import FORMAT_VERSION, START, Receipt, digest
-from screening.ledger.store import Store
+from screening.stores.base import Store
 from screening.tables import atomic_write
 
 _HEADER_START = b'{"kind":"header",'

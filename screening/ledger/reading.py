@@ -6,11 +6,11 @@ from typing import NamedTuple
 import orjson
 
 from screening.errors import InputError, NotFoundError, StreamStoppedError, VerificationError
+from screening.frozen import first_fault
 from screening.ledger.records import FORMAT_VERSION, Receipt, digest
 from screening.ledger.settings import Settings, check_name
-from screening.ledger.store import Head, Store
-from screening.ledger.stores import open_store
-from screening.model.frozen import first_fault
+from screening.stores import open_store
+from screening.stores.base import Head, Store
 
 PAGE_RECORDS = 1000
 """The most records in one read or one commit. Redis writes up to 1,900 with a single command."""

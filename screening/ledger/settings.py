@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from screening.errors import InputError
-from screening.model.frozen import Frozen
+from screening.frozen import Frozen
 from screening.model.strata import Strata
 from screening.rules.fixed import FixedLevel
 from screening.rules.presets import WealthRule

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from screening.conformal import Floats
 from screening.errors import InputError, warn
-from screening.model.schema import Floats, Schema
+from screening.model.schema import Schema
 from screening.tables import Problem, Table
 from screening.tables.cells import quote
 

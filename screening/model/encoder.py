@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from screening.model.schema import Floats
+from screening.conformal import Floats
 
 MAGNITUDE_MAX = 1e31
 """Above every number that a table may hold, and so low that a product of features stays finite."""

@@ -2,7 +2,7 @@
 
 import math
 
-from screening.model.model import Design
+from screening.rules.evidence import Design
 
 _PROVEN = "Proven"
 _SIMULATED = "Checked by simulation, not proven"

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from screening.model.schema import Floats
+from screening.conformal import Floats
 
 Nodes = NDArray[np.intp]
 

@@ -5,34 +5,21 @@ from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from pydantic import Field
 
+from screening.conformal import Floats
+from screening.conformal.calibration import Scored
 from screening.errors import InputError
+from screening.frozen import Frozen, first_fault
 from screening.model import archive
-from screening.model.calibration import Calibration, Score, Scored
-from screening.model.frozen import Frozen, first_fault
 from screening.model.predictor import Predictor
-from screening.model.schema import Floats, Schema
+from screening.model.schema import Schema
 from screening.model.summary import FitSummary
 from screening.model.weights import Weights
+from screening.rules.evidence import Design, Evidence
 from screening.tables import atomic_write
-
-
-class Design(Frozen):
-    """The settings of the fit that p-values and guarantees depend on. Columns are named as in the schema."""
-
-    outcome_kind: Literal["continuous", "binary", "rmst"] = "continuous"
-    lower_is_better: bool = False
-    kappa: float = Field(default=0.5, ge=1e-12, le=0.5)
-    """The smallest probability of either arm, over the trial."""
-    score: Score = "clip"
-    threshold: float = 0.0
-    threshold_column: str | None = None
-    effect_column: str | None = None
-    subgroup_column: str | None = None
 
 
 class TrialRows(NamedTuple):
@@ -101,9 +88,17 @@ class Model:
     def calibration_rows(self, weights: Weights | None = None) -> Scored:
         return self.score(self.trial.inputs, weights, self.trial.effects)
 
-    def calibration(self, *, conditional: bool = False, weights: Weights | None = None) -> Calibration:
-        rows, outcomes = self.calibration_rows(weights), self.trial.pseudo_outcomes
-        return Calibration(rows, outcomes, score=self.design.score, conditional=conditional)
+    def evidence(self, weights: Weights | None = None) -> Evidence:
+        """What the rules see of this model."""
+        trial = self.trial
+        return Evidence(
+            self.design,
+            self.calibration_rows(weights),
+            trial.pseudo_outcomes,
+            trial.treated == 1,
+            trial.allocation,
+            trial.margin_quantiles,
+        )
 
     @cached_property
     def _columns(self) -> list[int | None]:

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from screening.conformal import Floats
 from screening.errors import warn
 from screening.model.model import Model
-from screening.model.schema import Floats
 from screening.tables.cells import quote
 
 _ROWS_COMPARED_MAX = 5000

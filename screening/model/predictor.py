@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
+from screening.conformal import Floats
 from screening.model.encoder import Encoder
-from screening.model.schema import Floats
 from screening.model.terms import Terms
 from screening.model.trees import Trees
 

@@ -10,15 +10,14 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import model_validator
 
+from screening.conformal import Floats
 from screening.errors import InputError
-from screening.model.frozen import Frozen
+from screening.frozen import Frozen
 from screening.tables import Problem, Table
 from screening.tables.cells import MAX_MAGNITUDE, fold, label_key, parse_label, parse_number
 
-Floats = NDArray[np.float64]
 Value = float | str | None
 
 _EMPTY = "It is empty, and the trial had no gaps in this covariate."

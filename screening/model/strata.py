@@ -4,16 +4,17 @@ A fixed order of testing that stops at the first failure needs no correction for
 """
 
 import math
+from collections.abc import Sequence
 from numbers import Integral
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from screening.conformal import Floats
 from screening.errors import InputError
-from screening.model.frozen import Frozen
+from screening.frozen import Frozen
 from screening.model.model import Model
-from screening.model.schema import Floats
 from screening.rules.target import CONFIDENCE_DEFAULT, STRATA_DEFAULT, check_confidence
 
 STRATA_MAX = 20
@@ -84,6 +85,16 @@ class Strata(Frozen):
         if index == len(self.cuts):
             return f"up to {self.cuts[-1]:.3g}"
         return f"{self.cuts[index]:.3g} to {self.cuts[index - 1]:.3g}"
+
+
+def stratum_columns(strata: Sequence[Stratum]) -> dict[str, list[Any]]:
+    """The columns that a result gains under strata, given each row's stratum."""
+    return {
+        "stratum": [stratum.number for stratum in strata],
+        "stratum_effect": [stratum.effect for stratum in strata],
+        "stratum_low": [stratum.low for stratum in strata],
+        "stratum_high": [stratum.high for stratum in strata],
+    }
 
 
 def aligned(rows: list[tuple[str, ...]]) -> str:

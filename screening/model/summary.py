@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Iterator
 
-from screening.model.frozen import Frozen
+from screening.frozen import Frozen
 from screening.tables.cells import printable
 
 _LABEL_WIDTH = 16

@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from screening.model.schema import Floats
+from screening.conformal import Floats
 
 DEGREE_MAX = 5
 NO_FACTOR = -1

@@ -16,8 +16,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from screening.conformal import Floats
 from screening.model.leaves import LeafTables
-from screening.model.schema import Floats
 
 LEAF = -1
 DEPTH_MAX = 250

@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
+from screening.conformal import Floats
 from screening.errors import warn
 from screening.model import archive
 from screening.model.predictor import Predictor
-from screening.model.schema import Floats
 
 _LOG_WEIGHT_MAX = 20.0
 _SQUARINGS = 20

@@ -9,7 +9,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from screening.model.schema import Floats
+from screening.conformal import Floats
 from screening.model.weights import effective_rows
 
 ARRIVALS_MIN = 20

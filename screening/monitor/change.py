@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from river.drift import ADWIN
 
-from screening.model.schema import Floats
+from screening.conformal import Floats
 
 # ADWIN's bound has a term for skew that assumes a range of 1, and is twice what the rarest indicator needs
 # to first order. Doubling the signal takes that slack out.

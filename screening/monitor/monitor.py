@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import orjson
 
+from screening.conformal import Floats
 from screening.ledger.reading import pages
-from screening.ledger.store import Store
 from screening.model.model import Model
-from screening.model.schema import Floats
 from screening.model.weights import Weights
 from screening.monitor.baseline import Baseline
 from screening.monitor.change import Change
 from screening.monitor.signals import Signal, covariate_signals, number_signals
+from screening.stores.base import Store
 
 EFFECT = "predicted effect"
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from screening.model.schema import Covariate, Floats
+from screening.conformal import Floats
+from screening.model.schema import Covariate
 from screening.tables.cells import quote
 
 

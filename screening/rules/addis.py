@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from screening.rules.base import Rule, State, require
+from screening.rules.base import State, Stepper, require
 from screening.rules.gamma import Gamma
 from screening.rules.geometric import Geometric
 from screening.rules.lord import opening_gamma
 
 
 @dataclass(frozen=True)
-class Addis(Rule):
+class Addis(Stepper):
     """level = min(λ, (τ − λ)·[w0·γ(1 + k_0) + Σ b_j·γ(1 + k_j)]), with b_j as in LORD++.
 
     k_j counts the arrivals with λ < p ≤ τ since the j-th enrollment, and k_0 those since the start. The

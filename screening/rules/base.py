@@ -13,7 +13,7 @@ class State(NamedTuple):
     balance: Any = ()
 
 
-class Rule(ABC):
+class Stepper(ABC):
     """A frozen dataclass of resolved parameters. Its `fdr` is the rate that it runs at."""
 
     conditional: ClassVar[bool] = False

@@ -6,11 +6,11 @@ from typing import Literal
 import numpy as np
 
 from screening.rules import batch
-from screening.rules.base import Rule, State, require
+from screening.rules.base import State, Stepper, require
 
 
 @dataclass(frozen=True)
-class FixedLevel(Rule):
+class FixedLevel(Stepper):
     """Enrolls every arrival whose p-value is at most `cutoff`. It has no wealth, and ignores order."""
 
     cutoff: float

@@ -8,14 +8,14 @@ from typing import Literal
 
 import numpy as np
 
-from screening.rules.base import Rule, State, passes, require
+from screening.rules.base import State, Stepper, passes, require
 from screening.rules.gamma import Gamma
 
 _SUMMED_TERMS = 2**16 - 1
 
 
 @dataclass(frozen=True)
-class Lond(Rule):
+class Lond(Stepper):
     """level(t) = q·γ(t)·(enrolled so far + 1).
 
     >>> from screening.rules.geometric import Geometric
@@ -41,7 +41,7 @@ class Lond(Rule):
 
 
 @dataclass(frozen=True)
-class DependentLond(Rule):
+class DependentLond(Stepper):
     """LOND's level, divided by the harmonic number H(t). The balance is H(t) and Σ γ/H so far."""
 
     fdr: float

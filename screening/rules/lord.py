@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from screening.rules.base import Rule, State, require
+from screening.rules.base import State, Stepper, require
 from screening.rules.gamma import Gamma
 from screening.rules.geometric import Geometric
 
 
 @dataclass(frozen=True)
-class Lord(Rule):
+class Lord(Stepper):
     """level(t) = w0·γ(t) + Σ b_j·γ(t − r_j), where r_j is the time of the j-th enrollment.
 
     The first enrollment earns b_1 = q − w0, and each later one b_j = q.

@@ -5,22 +5,9 @@ candidate j gets a cut-off q·R_j/m of their own. R_j is what BH would select if
 and had joined the calibration rows, so it does not depend on how j ranks among them.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-
-class Ranked(NamedTuple):
-    """One value for each candidate."""
-
-    scores: np.ndarray
-    """The conformal score at the threshold. Lower is stronger."""
-    weights: np.ndarray
-    subgroups: np.ndarray
-    ahead: np.ndarray
-    """The weight of the subgroup's calibration rows with that score or less. Infinity bars the candidate."""
-    total: np.ndarray
-    """The weight of all the subgroup's calibration rows."""
+from screening.conformal.calibration import Ranked
 
 
 def select(p_values: np.ndarray, candidates: Ranked, fdr: float, xi: float) -> np.ndarray:

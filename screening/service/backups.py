@@ -5,7 +5,7 @@ from pathlib import Path
 
 from screening.ledger import logfile
 from screening.ledger.records import START, Receipt, digest
-from screening.ledger.store import Store
+from screening.stores.base import Store
 
 _FILE = re.compile(r"([0-9]{12})-([0-9a-f]{64})\.jsonl")
 _FOLDER = re.compile(r"(.+)-[0-9a-f]{12}")

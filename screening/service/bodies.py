@@ -10,7 +10,7 @@ from screening.model.strata import Stratum
 from screening.service.config import BODY_BYTES_MAX
 from screening.service.refusals import Refusal
 from screening.service.tokens import Role
-from screening.status import Status
+from screening.streams.status import Status
 from screening.tables.cells import printable
 
 _Reason = Annotated[str, StringConstraints(strip_whitespace=True, max_length=TEXT_LENGTH_MAX)]

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pydantic import Field
 
-from screening.model.frozen import Frozen
+from screening.frozen import Frozen
 
 BODY_BYTES_MAX = 256 * 1024
 BURST_SECONDS = 10

@@ -14,7 +14,7 @@ from screening.ledger.reading import PAGE_RECORDS
 from screening.service.config import WAITING_MAX
 from screening.service.refusals import Refusal
 from screening.service.streams import Served
-from screening.stream import Answer
+from screening.streams.stream import Answer
 
 
 class _Arrival(NamedTuple):

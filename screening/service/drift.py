@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, nullcontext
 
 from screening.monitor import ACTOR
 from screening.monitor.monitor import Drift, Monitor
-from screening.stream import Stream
+from screening.streams.stream import Stream
 
 
 def check_drift(

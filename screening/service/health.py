@@ -6,7 +6,7 @@ from typing import NamedTuple
 from screening.errors import ScreeningError, StoreError, StreamStoppedError
 from screening.service.refusals import log_outage, outage_code
 from screening.service.streams import Streams
-from screening.status import JOBS, JobRun, job_key
+from screening.streams.status import JOBS, JobRun, job_key
 
 STARVING = "The stream is starving: its level is too low to enroll in practice."
 """The message of the starving job when it finds so."""

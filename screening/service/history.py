@@ -6,7 +6,7 @@ from typing import Any
 import orjson
 
 from screening.ledger.reading import pages
-from screening.ledger.store import Store
+from screening.stores.base import Store
 
 POINTS_MAX = 500
 

@@ -5,12 +5,12 @@ import time
 
 from screening import forecast
 from screening.monitor.monitor import Monitor
-from screening.replay import Replayer
 from screening.service.config import Config
 from screening.service.drift import check_drift
 from screening.service.health import STARVING
 from screening.service.streams import Served
-from screening.status import JobRun, job_key
+from screening.streams.replay import Replayer
+from screening.streams.status import JobRun, job_key
 from screening.tables.cells import printable
 
 REPLAY_AFRESH_SECONDS = 24 * 3600

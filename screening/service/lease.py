@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from screening.errors import StoreError
-from screening.ledger.store import Store
+from screening.stores.base import Store
 
 LEASE_SECONDS = 30.0
 

@@ -18,7 +18,7 @@ from screening.service.jobs import Jobs
 from screening.service.lease import lease
 from screening.service.refusals import log_outage
 from screening.service.streams import Served, Streams
-from screening.status import JOBS, JobRun, job_key
+from screening.streams.status import JOBS, JobRun, job_key
 
 _TICK_SECONDS_MAX = 5.0
 _NICENESS = 5

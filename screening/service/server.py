@@ -19,10 +19,10 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from screening.errors import InputError, warn
-from screening.ledger.stores import open_store
 from screening.service.backups import strays
 from screening.service.config import Config
 from screening.service.tokens import read_tokens
+from screening.stores import open_store
 
 _CONFIG_VARIABLE = "_SCREENING_SERVER"
 _RESPAWN_SECONDS = 5

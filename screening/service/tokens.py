@@ -9,11 +9,11 @@ from typing import Literal
 from pydantic import TypeAdapter
 
 from screening.errors import InputError, NotFoundError, StoreError
+from screening.frozen import Frozen
 from screening.ledger.records import now
 from screening.ledger.settings import check_name
-from screening.ledger.store import Store
-from screening.model.frozen import Frozen
 from screening.monitor import ACTOR as MONITOR
+from screening.stores.base import Store
 from screening.tables.cells import quote
 
 Role = Literal["site", "auditor", "admin"]

@@ -10,8 +10,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from screening.errors import StoreError
-from screening.journal import Journal
 from screening.ledger.records import START, Receipt
+from screening.streams.journal import Journal
 
 _SUFFIX = ".witness"
 _RECEIPT_BYTES = 84

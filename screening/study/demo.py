@@ -10,8 +10,8 @@ import numpy as np
 from screening.cohort import screen
 from screening.errors import ScreeningWarning
 from screening.learn.fit import fit
-from screening.opening import open_stream
-from screening.replay import replay
+from screening.streams.opening import open_stream
+from screening.streams.replay import replay
 from screening.study.scenarios import COVARIATES, Scenario
 from screening.tables import check_writable, write_table
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from screening.model.calibration import Calibration, Score, Scored
+from screening.conformal.calibration import Calibration, Score, Scored
 
 _POINTS = 101
 

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from screening.forecast import UNRELIABLE_CHANCE, Population, batch_nobody, stream_nobody
-from screening.model.frozen import Frozen
+from screening.frozen import Frozen
 from screening.model.model import Model, as_model
 from screening.model.strata import Strata, aligned, fit_strata
 from screening.rules.batch import ADJUSTMENTS

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from screening.conformal.calibration import Score
 from screening.errors import ScreeningWarning
 from screening.learn.fit import fit_details
 from screening.learn.options import Options
-from screening.model.calibration import Score
 from screening.model.model import Model
 from screening.model.strata import fit_strata
-from screening.rules.base import Rule, passes
+from screening.rules.base import Stepper, passes
 from screening.rules.batch import ADJUSTMENTS
 from screening.rules.fixed import FixedLevel, frozen_bh
 from screening.rules.presets import wealth_rule
@@ -81,7 +81,7 @@ class Replication:
         self._u = self._tie_breakers("arrivals' u", protocol.arrivals)
 
     def p_values(self, *, conditional: bool) -> np.ndarray:
-        return self.model.calibration(conditional=conditional).p_values(self._scored, self._u)
+        return self.model.evidence().calibration(conditional=conditional).p_values(self._scored, self._u)
 
     def decide(self, method: Method) -> tuple[np.ndarray, list[float]]:
         """Whom a method enrolls, and its wealth at each checkpoint."""
@@ -135,7 +135,9 @@ class Replication:
     def _reference_p_values(self) -> np.ndarray:
         count = self.protocol.reference_rows
         scored = self.model.score(draw_covariates(self._rng("reference"), count))
-        return self.model.calibration().p_values(scored, self._tie_breakers("reference's u", count))
+        return (
+            self.model.evidence().calibration().p_values(scored, self._tie_breakers("reference's u", count))
+        )
 
     def _tie_breakers(self, part: str, count: int) -> np.ndarray:
         return np.ones(count) if self.protocol.deterministic else self._rng(part).random(count)
@@ -145,7 +147,7 @@ class Replication:
         return np.random.default_rng(np.random.SeedSequence(self.protocol.seed, spawn_key=key))
 
 
-def _stream(rule: Rule, p_values: np.ndarray, checkpoints: list[int]) -> tuple[np.ndarray, list[float]]:
+def _stream(rule: Stepper, p_values: np.ndarray, checkpoints: list[int]) -> tuple[np.ndarray, list[float]]:
     state, noted, decisions = rule.start(), set(checkpoints), []
     states = [state] if noted else []
     for p_value in p_values.tolist():

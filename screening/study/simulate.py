@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from screening.conformal.calibration import Score
 from screening.errors import InputError, warn
 from screening.learn.learners import choose_learner
 from screening.learn.options import parse_allocation
-from screening.model.calibration import Score
 from screening.model.guarantee import fdr_statement, strata_statement
-from screening.model.model import Design
 from screening.rules.batch import ADJUSTMENTS
+from screening.rules.evidence import Design
 from screening.rules.presets import WEALTH_RULES, wealth_rule
 from screening.rules.target import check_confidence, check_fdr, working_rate
 from screening.study import ordering

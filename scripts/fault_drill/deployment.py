@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 
 import screening
-from screening.ledger.stores import open_store
 from screening.service.tokens import create_token
+from screening.stores import open_store
 from screening.study.scenarios import Scenario
 from tests.support.proxy import Proxy
 from tests.support.servers import HOST, RedisSentinel, free_port, wait_until

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import screening
 from screening.errors import ScreeningError, ScreeningWarning
-from screening.ledger.stores import open_store
+from screening.stores import open_store
 from scripts.fault_drill.audit import audit
 from scripts.fault_drill.clients import Clients, Submission, submissions
 from scripts.fault_drill.deployment import STREAM, Deployment, deploy

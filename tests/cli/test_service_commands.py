@@ -4,8 +4,8 @@ import socket
 import pytest
 
 import screening
-from screening.ledger.stores import open_store
 from screening.service import tokens
+from screening.stores import open_store
 from tests.support.commands import run, table
 from tests.support.servers import HOST, free_port
 

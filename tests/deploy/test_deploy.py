@@ -21,8 +21,8 @@ import yaml
 
 import screening
 from screening.errors import StoreError
-from screening.ledger.stores import open_store
 from screening.service.tokens import create_token
+from screening.stores import open_store
 from tests.support.appends import grow
 from tests.support.servers import HOST, REDISLITE, free_port, redis_binary, wait_until
 

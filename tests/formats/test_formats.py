@@ -12,9 +12,9 @@ import pytest
 
 import screening
 from screening.ledger import records
-from screening.ledger.stores import open_store, version
 from screening.model import archive
 from screening.service.tokens import fingerprint, read_tokens
+from screening.stores import open_store, version
 
 FOLDERS = sorted(Path(__file__).parent.glob("v*"))
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import screening
 from screening.rules.addis import Addis
-from screening.rules.base import Rule, passes
+from screening.rules.base import Stepper, passes
 from screening.rules.batch import bh, bonferroni
 from screening.rules.fixed import frozen_bh
 from screening.rules.geometric import Geometric
@@ -52,7 +52,7 @@ def test_textbook_rules_match_onlinefdr(name):
 @every_preset
 def test_a_short_cut_gives_the_bits_that_a_stream_gets(name, preset):
     rule, p_values = wealth_rule(name, 0.15, preset), mixed_p_values(3000)
-    assert rule.run(p_values) == Rule.run(rule, p_values)
+    assert rule.run(p_values) == Stepper.run(rule, p_values)
 
 
 def test_adjusted_p_values_match_r():

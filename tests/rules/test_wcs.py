@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from screening.model.calibration import Calibration, Scored
+from screening.conformal.calibration import Calibration, Scored
 from screening.rules import wcs
 from screening.rules.batch import bh
 

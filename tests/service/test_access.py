@@ -4,9 +4,9 @@ import time
 import pytest
 
 import screening
-from screening.ledger.stores import open_store
 from screening.service import access, tokens
 from screening.service.config import BURST_SECONDS
+from screening.stores import open_store
 from tests.support.service import STREAM, STRONG, WEAK, bearer, new_token
 
 NOTE = {"type": "withdrawal", "reason": "Withdrew consent"}

@@ -3,13 +3,13 @@ import threading
 
 import pytest
 
-from screening.decision import Decision
 from screening.errors import ConflictError, StoreError
 from screening.service import witness
 from screening.service.config import WAITING_MAX
 from screening.service.desk import Desk
 from screening.service.refusals import Refusal
 from screening.service.streams import Streams
+from screening.streams.decision import Decision
 
 
 class SlowStore:

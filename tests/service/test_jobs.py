@@ -7,11 +7,11 @@ from contextlib import closing
 import pytest
 
 import screening
-from screening.ledger.stores import open_store
 from screening.service import jobs
 from screening.service.lease import lease
 from screening.service.scheduler import Runner
-from screening.status import JOBS
+from screening.stores import open_store
+from screening.streams.status import JOBS
 from tests.support.servers import wait_until
 from tests.support.service import STREAM, STRONG, WEAK, metric
 

@@ -8,10 +8,10 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import screening
-from screening.ledger.stores import open_store
 from screening.service.scheduler import Runner
 from screening.service.tokens import revoke_token
-from screening.status import JOBS
+from screening.stores import open_store
+from screening.streams.status import JOBS
 from tests.support.service import STRONG, Service, new_token
 from tests.support.trials import fitted, trial
 

@@ -13,7 +13,7 @@ import trustme
 
 import screening
 from screening.service.backups import Backups
-from screening.status import JOBS
+from screening.streams.status import JOBS
 from tests.support.servers import HOST, RedisServer, wait_until
 from tests.support.service import STREAM, STRONG, Service, metric, new_token
 

@@ -2,7 +2,7 @@
 
 import hashlib
 
-from screening.ledger.store import Head
+from screening.stores.base import Head
 
 
 def entry(after, *ids):

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import httpx
 
-from screening.ledger.stores import open_store
 from screening.service.tokens import create_token
+from screening.stores import open_store
 from tests.support.servers import HOST, free_port, wait_until
 
 STREAM = "/v1/streams/stage-2"

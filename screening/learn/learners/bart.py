@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import orjson
 
+from screening.conformal import Floats
 from screening.errors import InputError
 from screening.learn.learners.base import Fitted, Learner, Sample
 from screening.learn.learners.ridge import Ridge
 from screening.learn.parts import Parts, Tree
 from screening.learn.split import FOLDS
-from screening.model.schema import Floats
 from screening.model.trees import LEAF
 
 try:

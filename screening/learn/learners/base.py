@@ -7,10 +7,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from screening.conformal import Floats
 from screening.learn.columns import Mask, Positions
 from screening.learn.parts import Parts, weighted_sum
 from screening.learn.split import FOLDS
-from screening.model.schema import Floats
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
+from screening.conformal import Floats
 from screening.learn.basis import polynomial_basis
 from screening.learn.learners.base import Fitted, Learner, Sample
 from screening.learn.learners.ridge import Polynomial
-from screening.model.schema import Floats
 
 ENUMERATED_FEATURES_MAX = 12
 _BURN_IN_SWEEPS, _KEPT_SWEEPS = 50, 400

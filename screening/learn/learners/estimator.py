@@ -9,12 +9,12 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import has_fit_parameter
 
+from screening.conformal import Floats
 from screening.errors import InputError
 from screening.learn.learners.base import Fitted, Learner, Sample
 from screening.learn.learners.convert import regressor_converter
 from screening.learn.learners.transformers import Columns, UnfreezableError
 from screening.learn.parts import Factor, Parts
-from screening.model.schema import Floats
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ import numpy as np
 import sklearn
 from sklearn.tree import DecisionTreeRegressor, ExtraTreeRegressor
 
+from screening.conformal import Floats
 from screening.learn.learners.base import Fitted, Learner, Sample
 from screening.learn.parts import Parts, Tree, weighted_sum
 from screening.learn.split import FOLDS
-from screening.model.schema import Floats
 from screening.model.trees import LEAF
 
 _DEPTH = 8

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from screening.conformal import Floats
 from screening.learn.basis import Basis, polynomial_basis
 from screening.learn.columns import Positions
 from screening.learn.learners.base import CrossFit, Fitted, Learner, Sample
 from screening.learn.parts import Parts
 from screening.learn.split import FOLDS
-from screening.model.schema import Floats
 
 _TERMS_MAX = 250
 _ROUNDS = 12

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import nnls
 
+from screening.conformal import Floats
 from screening.learn.columns import Mask
 from screening.learn.learners.base import Blend, CrossFit, Fitted, Learner, Sample
-from screening.model.schema import Floats
 
 _WEIGHT_MIN = 0.02
 """A lighter member would slow every decision and hardly change one."""

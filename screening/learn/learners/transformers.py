@@ -11,8 +11,8 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from sklearn import decomposition, feature_selection, impute, preprocessing
 
+from screening.conformal import Floats
 from screening.learn.parts import Factor, Parts, Term, weighted_sum
-from screening.model.schema import Floats
 from screening.model.terms import DEGREE_MAX
 
 ONE = Parts({(): 1.0})

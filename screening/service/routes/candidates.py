@@ -10,7 +10,6 @@ from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 from starlette.responses import Response
 
-from screening.decision import Decision
 from screening.errors import ConflictError, InputError, NotFoundError
 from screening.ledger.words import check_id
 from screening.service import bodies
@@ -19,6 +18,7 @@ from screening.service.routes import SUBMITTERS, Anyone, Submitter, ThisWorker, 
 from screening.service.streams import Served
 from screening.service.tokens import Token
 from screening.service.worker import worker_of
+from screening.streams.decision import Decision
 from screening.tables.cells import quote
 
 router = new_router("/v1/streams/{name}")

@@ -12,7 +12,7 @@ from screening.service.health import status_after
 from screening.service.openapi import refusals, takes
 from screening.service.routes import Admin, Anyone, ThisWorker, new_router
 from screening.service.worker import Worker
-from screening.stream import Stream
+from screening.streams.stream import Stream
 
 router = new_router("/v1")
 

@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib.axis import Axis
 from matplotlib.colors import PowerNorm
 
+from screening.conformal import Floats
 from screening.errors import InputError
 from screening.model.model import Model
-from screening.model.schema import Covariate, Floats
+from screening.model.schema import Covariate
 from screening.study.report.canvas import BLUE, GREY, INK, ORANGE, canvas, dots, image, label
 
 _GRID_POINTS = 80
@@ -95,7 +96,9 @@ def p_value_surface(
     rows = np.tile(typical(model, inputs), (grids[0].size, 1))
     for dimension, grid in zip(shown, grids, strict=True):
         rows[:, dimension.column] = grid.ravel()
-    surface = model.calibration().p_values(model.score(rows), np.ones(len(rows))).reshape(grids[0].shape)
+    surface = (
+        model.evidence().calibration().p_values(model.score(rows), np.ones(len(rows))).reshape(grids[0].shape)
+    )
     positions = [dimension.positions(inputs) for dimension in shown]
     with canvas(3.6) as figure:
         left, right = figure.subplots(1, 2, sharex=True, sharey=True)

@@ -1,0 +1,45 @@
+"""All that a rule may know of a trial: its design and its calibration rows, as plain arrays."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from screening.conformal import Floats
+from screening.conformal.calibration import Calibration, Score, Scored
+from screening.frozen import Frozen
+
+
+class Design(Frozen):
+    """The settings of the fit that p-values and guarantees depend on. Columns are named as in the schema."""
+
+    outcome_kind: Literal["continuous", "binary", "rmst"] = "continuous"
+    lower_is_better: bool = False
+    kappa: float = Field(default=0.5, ge=1e-12, le=0.5)
+    """The smallest probability of either arm, over the trial."""
+    score: Score = "clip"
+    threshold: float = 0.0
+    threshold_column: str | None = None
+    effect_column: str | None = None
+    subgroup_column: str | None = None
+
+
+class Evidence(NamedTuple):
+    """Outcomes and effects are in units of benefit."""
+
+    design: Design
+    rows: Scored
+    pseudo_outcomes: Floats
+    treated: np.ndarray
+    allocation: Floats
+    """Each row's probability of treatment."""
+    margin_quantiles: Floats
+    """Evenly spaced quantiles, from 0 to 1, of effect minus threshold. They use no calibration outcome."""
+
+    @property
+    def gains(self) -> Floats:
+        """How far each pseudo-outcome exceeds its threshold. A row that gains nothing is a non-responder."""
+        return self.pseudo_outcomes - self.rows.thresholds
+
+    def calibration(self, *, conditional: bool = False) -> Calibration:
+        return Calibration(self.rows, self.pseudo_outcomes, score=self.design.score, conditional=conditional)

@@ -1,0 +1,37 @@
+"""The answer that a candidate gets."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from screening.model.strata import Stratum, stratum_columns
+
+COLUMNS = ("seq", "id", "effect", "p_value", "level", "enroll", "duplicate", "receipt")
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Decision:
+    """A decision that is durable and final. Not enrolled means too little evidence, not no benefit."""
+
+    seq: int
+    id: str
+    effect: float
+    p_value: float
+    level: float
+    enroll: bool
+    duplicate: bool
+    """Whether this candidate had been decided before, so that this is the first answer again."""
+    receipt: str
+    warnings: tuple[str, ...]
+    wealth: float | None
+    time: str
+    actor: str
+    guarantee: str
+    stratum: Stratum | None = None
+
+
+def to_columns(decisions: Sequence[Decision], *, strata: bool) -> dict[str, Any]:
+    columns: dict[str, Any] = {name: [getattr(decision, name) for decision in decisions] for name in COLUMNS}
+    if strata:
+        columns |= stratum_columns([decision.stratum for decision in decisions if decision.stratum])
+    return columns | {"warnings": ["; ".join(decision.warnings) for decision in decisions]}

@@ -1,0 +1,276 @@
+"""Recompute every effect, p-value, level and decision of a log, and name the first record that differs."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import orjson
+
+from screening.errors import InputError, VerificationError
+from screening.frozen import TOLERANCE, alike, near
+from screening.ledger.logfile import LogFile
+from screening.ledger.reading import (
+    Foundation,
+    connect,
+    damaged,
+    not_utf8,
+    pages,
+    read_foundation,
+    refuse_partial,
+    require_head,
+)
+from screening.ledger.records import FIELDS, NOTE_TYPES, Receipt, Record, digest, index_key
+from screening.stores.base import Head, Store
+from screening.streams.scorer import Scorer
+from screening.streams.step import TRANSITIONS, Position, before_opening, step
+from screening.tables.cells import parse_id, quote
+
+_WEALTH_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verified:
+    """A log in which nothing differs."""
+
+    stream: str
+    records: int
+    decided: int
+    enrolled: int
+    receipt: str
+    guarantee: str
+
+
+def replay(
+    log: str | PathLike[str], *, expect: str | Iterable[str] = (), store: str | None = None
+) -> Verified:
+    """Verify an exported file, or else the stream of that name. A difference raises `VerificationError`.
+
+    A log that was cut short and given a new head is consistent in itself. Only a receipt from elsewhere
+    reveals that, so pass the ones that you hold as `expect`.
+    """
+    receipts = [Receipt.parse(text) for text in ([expect] if isinstance(expect, str) else expect)]
+    if isinstance(log, str) and (store is not None or not Path(log).exists()) and _could_name_a_stream(log):
+        connection = connect(store)
+        require_head(connection, log)
+        replayer = Replayer.of_stream(connection, log, receipts)
+        replayer.catch_up(connection)
+    else:
+        with LogFile(log) as file:
+            replayer = replay_file(file, receipts)
+    return replayer.result()
+
+
+def replay_file(file: LogFile, expect: Sequence[Receipt] = ()) -> "Replayer":
+    replayer = Replayer(file.foundation(), file.place, expect)
+    for page in file.pages():
+        replayer.feed(page)
+    if file.head is None:
+        seq = replayer.position.receipt.seq
+        raise replayer.fault(
+            seq + 1, f"the file ends after record {seq} with no head, so its tail was cut off"
+        )
+    replayer.check_end(file.head)
+    return replayer
+
+
+class Replayer:
+    """Checks records in order. Its memory grows only with the ids. After a fault it is of no further use."""
+
+    def __init__(self, foundation: Foundation, place: str, expect: Sequence[Receipt] = ()) -> None:
+        self._place, self._expected = place, sorted(expect, reverse=True)
+        self._notes_of_id: dict[str, int] = {}
+        """Every id decided. The garbage collector would walk a set of them again and again."""
+        self.settings = foundation.settings
+        self.position = before_opening(self.settings.rule)
+        try:
+            self._scorer = Scorer(foundation, place)
+            self._scorer.verify()
+        except ValueError as error:
+            raise self.fault(1, str(error).rstrip(".")) from None
+        self._effect_scale = float(np.abs(self._scorer.model.trial.effects).max())
+
+    @classmethod
+    def of_stream(cls, store: Store, stream: str, expect: Sequence[Receipt] = ()) -> "Replayer":
+        replayer = cls(read_foundation(store, stream), f'{store.location}, stream "{stream}"', expect)
+        if replayer.settings.stream != stream:
+            raise replayer.fault(1, f'it opens the stream "{replayer.settings.stream}"')
+        return replayer
+
+    def catch_up(self, store: Store) -> None:
+        """Check the records that a store has gained since the last call, their index and the state."""
+        stream = self.settings.stream
+        head = require_head(store, stream)
+        refuse_partial(head, stream)
+        for page in pages(store, stream, self.position.receipt.seq, head.seq):
+            _check_index(store, stream, self.feed(page), page)
+        self.check_end(Receipt(head.seq, head.hash))
+        if not _same_state(head, self.position.head()):
+            raise self.fault(head.seq, "the rule's state in the store is not the one that the log leads to")
+
+    def feed(self, page: Sequence[bytes]) -> list[Record]:
+        """Check the next records, and return them."""
+        # Predicting needs whole pages to be fast, yet the fault to report is the earliest. So a fault in the
+        # chain or in a record's form waits until the records before it have been recomputed.
+        read: list[tuple[Record, Receipt]] = []
+        rows: list[list[float]] = []
+        try:
+            self._read(page, read, rows)
+        finally:
+            self._recompute(read, rows)
+        return [record for record, _ in read]
+
+    def check_end(self, head: Receipt) -> None:
+        last = self.position.receipt
+        if head.seq > last.seq:
+            raise self.fault(
+                last.seq + 1, f"it is missing: the head is record {head.seq}, so the tail was cut off"
+            )
+        if head != last:
+            raise self.fault(last.seq, f"it is not the record that the head names, {head}")
+        if self._expected:
+            missing = self._expected[-1]
+            raise self.fault(last.seq + 1, f"it is missing: the log ends before the receipt {missing}")
+
+    def result(self) -> Verified:
+        receipt, state = self.position.receipt, self.position.state
+        return Verified(
+            stream=self.settings.stream,
+            records=receipt.seq,
+            decided=state.decided,
+            enrolled=state.enrolled,
+            receipt=str(receipt),
+            guarantee=self._scorer.statement,
+        )
+
+    def fault(self, seq: int, cause: str) -> VerificationError:
+        return VerificationError(f"{self._place}, record {seq}: {cause}.", seq)
+
+    def _read(
+        self, page: Sequence[bytes], read: list[tuple[Record, Receipt]], rows: list[list[float]]
+    ) -> None:
+        """Check the chain and each record's form. Records go to `read`, and decisions' inputs to `rows`."""
+        last, parse = self.position.receipt, self._scorer.model.schema.parse_logged
+        for data in page:
+            seq = last.seq + 1
+            try:
+                record = orjson.loads(data)
+                well_formed = record.keys() == FIELDS[record["kind"]] and type(record["seq"]) is int
+            except (ValueError, KeyError, TypeError, AttributeError):
+                well_formed = False
+            if not well_formed or not type(record["time"]) is type(record["actor"]) is str:
+                raise self.fault(seq, not_utf8(data) or "it is not a well-formed record")
+            if record["seq"] != seq:
+                raise self.fault(
+                    seq, f"it is missing or out of order, for record {record['seq']} is in its place"
+                )
+            if record["prev"] != last.hash:
+                raise self.fault(max(last.seq, 1), f"its hash is not the one that record {seq} holds")
+            if record["kind"] == "decision":
+                try:
+                    if parse_id(record["id"]) != record["id"] or type(record["effect"]) is not float:
+                        raise InputError("Its id or its effect is not as a stream writes it.")
+                    rows.append(parse(record["covariates"]))
+                except InputError as error:
+                    raise self.fault(seq, f"it could not have been decided. {error}".rstrip(".")) from None
+            last = Receipt(seq, digest(data))
+            read.append((record, last))
+
+    def _recompute(self, read: list[tuple[Record, Receipt]], rows: list[list[float]]) -> None:
+        model = self._scorer.model
+        decisions = [record for record, _ in read if record["kind"] == "decision"]
+        inputs = np.array(rows).reshape(len(rows), len(model.schema.names))
+        logged_effects = np.array([record["effect"] for record in decisions])
+        u, p_values = self._scorer.score([record["id"] for record in decisions], inputs, logged_effects)
+        flags = model.schema.flags(inputs)
+        scores = enumerate(
+            zip(model.predictor.predict(inputs).tolist(), u.tolist(), p_values.tolist(), strict=True)
+        )
+
+        for record, receipt in read:
+            if record["kind"] == "decision":
+                row, (effect, tie, p_value) = next(scores)
+                self.position = self._decide(record, receipt, effect, tie, p_value, row in flags)
+            else:
+                self._check_other(record)
+                self.position = self.position.after(self.settings.rule, record, receipt)
+            while self._expected and self._expected[-1].seq == receipt.seq:
+                if self._expected.pop() != receipt:
+                    raise self.fault(
+                        receipt.seq, "its hash is not the receipt's, so it or an earlier one changed"
+                    )
+
+    def _decide(
+        self, record: Record, receipt: Receipt, effect: float, u: float, p_value: float, flagged: bool
+    ) -> Position:
+        _, state, status, alarms = self.position
+        rule, logged_level = self.settings.rule, record["level"]
+        if status != "open" or receipt.seq == 1:
+            raise self.fault(receipt.seq, "it decides a candidate while the stream is not open")
+        if record["id"] in self._notes_of_id:
+            raise self.fault(receipt.seq, f"it decides the id {quote(record['id'])} a second time")
+        self._notes_of_id[record["id"]] = 0
+
+        level, enroll, state = step(
+            rule, state, p_value, logged_level if type(logged_level) is float else None
+        )
+        wealth = rule.wealth(state)
+        if record["effect"] != effect and not near(record["effect"], effect, TOLERANCE * self._effect_scale):
+            raise self._differs(record, "effect", effect)
+        if record["u"] != u:
+            raise self._differs(record, "u", u)
+        if record["p_value"] != p_value:
+            raise self._differs(record, "p_value", p_value)
+        if logged_level != level and not near(logged_level, level, 1e-300):
+            raise self._differs(record, "level", level)
+        if record["enroll"] is not enroll:
+            raise self._differs(record, "enroll", enroll)
+        if record["wealth"] != wealth and not near(record["wealth"], wealth, _WEALTH_TOLERANCE):
+            raise self._differs(record, "wealth", wealth)
+        # Only their presence is checked, so that a later release may word warnings differently.
+        if type(record["warnings"]) is not list or bool(record["warnings"]) != flagged:
+            raise self.fault(receipt.seq, "its warnings do not fit its covariates")
+        return Position(receipt, state, status, alarms)
+
+    def _check_other(self, record: Record) -> None:
+        kind, position = record["kind"], self.position
+        if kind == "note":
+            id = record["id"]
+            fits = type(id) is str and id in self._notes_of_id and record["type"] in NOTE_TYPES
+            if fits:
+                self._notes_of_id[id] += 1
+                fits = type(record["number"]) is int and record["number"] == self._notes_of_id[id]
+        elif kind == "alarm":
+            types = [type(record[name]) for name in ("number", "at", "subject", "check", "message")]
+            fits = types == [int, int, str, str, str] and record["number"] == position.alarms + 1
+        else:
+            fits = record["seq"] == 1 if kind == "open" else position.status in TRANSITIONS[kind][0]
+        if not fits or type(record.get("reason", "")) is not str:
+            raise self.fault(record["seq"], f"this {kind} record cannot follow the ones before it")
+
+    def _differs(self, record: Record, field: str, recomputed: object) -> VerificationError:
+        logged, due = (orjson.dumps(value).decode()[:40] for value in (record[field], recomputed))
+        return self.fault(
+            record["seq"], f"id {quote(record['id'])} has {field} {logged}, and replay gives {due}"
+        )
+
+
+def _check_index(store: Store, stream: str, records: Sequence[Record], page: Sequence[bytes]) -> None:
+    """An id that the store cannot find would be decided a second time."""
+    keys = list(map(index_key, records))
+    found = store.find(stream, list(filter(None, keys)))
+    for key, record, data in zip(keys, records, page, strict=True):
+        if key and found.get(key) != data:
+            raise damaged(store, stream, f"its index of ids has lost record {record['seq']}", record["seq"])
+
+
+def _could_name_a_stream(log: str) -> bool:
+    return Path(log).name == log and not log.lower().endswith((".jsonl", ".json", ".log", ".ndjson"))
+
+
+def _same_state(stored: Head, recomputed: Head) -> bool:
+    try:
+        return alike(orjson.loads(stored.state), orjson.loads(recomputed.state))
+    except ValueError:
+        return False

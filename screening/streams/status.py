@@ -1,0 +1,89 @@
+"""Where a stream stands, for people and for monitoring."""
+
+import orjson
+
+from screening import forecast
+from screening.frozen import Frozen
+from screening.model.strata import Strata
+from screening.stores.base import Store
+from screening.streams.journal import Journal
+from screening.streams.scorer import Scorer
+
+JOBS = ("verify", "backup", "drift", "starving")
+
+
+class JobRun(Frozen):
+    """The latest run of one of the service's scheduled jobs on one stream."""
+
+    job: str
+    time: str
+    ok: bool
+    message: str
+
+
+class Alarm(Frozen):
+    seq: int
+    time: str
+    subject: str
+    check: str
+    at: int
+    message: str
+
+
+class Status(Frozen):
+    stream: str
+    status: str
+    rule: str
+    fdr: float | None
+    decided: int
+    enrolled: int
+    level: float
+    """The level that the next arrival will meet."""
+    wealth: float | None
+    receipt: str
+    model: str
+    guarantee: str
+    strata: Strata | None
+    alarms: tuple[Alarm, ...]
+    jobs: tuple[JobRun, ...]
+    warnings: tuple[str, ...]
+
+
+def job_key(stream: str, job: str) -> str:
+    """The key, outside the chain, that holds a `JobRun` as JSON."""
+    return f"job:{stream}:{job}"
+
+
+def read_status(journal: Journal, scorer: Scorer) -> Status:
+    with journal.lock:
+        position, alarms = journal.refresh(), journal.alarms()
+    settings, state = scorer.settings, position.state
+    jobs = _job_runs(journal.store, journal.stream)
+    warnings = [f"The {run.job} job failed at {run.time}: {run.message}" for run in jobs if not run.ok]
+    if position.status != "closed":
+        starving = forecast.starving(
+            scorer.model, settings.rule, state, deterministic=settings.deterministic, weights=scorer.weights
+        )
+        warnings += [starving] if starving else []
+    return Status(
+        stream=journal.stream,
+        status=position.status,
+        rule=settings.rule.name,
+        fdr=settings.fdr,
+        decided=state.decided,
+        enrolled=state.enrolled,
+        level=settings.rule.level(state),
+        wealth=settings.rule.wealth(state),
+        receipt=str(position.receipt),
+        model=settings.model_sha256,
+        guarantee=scorer.statement,
+        strata=settings.strata,
+        alarms=tuple(Alarm(**{name: alarm[name] for name in Alarm.model_fields}) for alarm in alarms),
+        jobs=jobs,
+        warnings=tuple(warnings),
+    )
+
+
+def _job_runs(store: Store, stream: str) -> tuple[JobRun, ...]:
+    values = (store.get(job_key(stream, job)) for job in JOBS)
+    return tuple(JobRun.model_validate(orjson.loads(value)) for value in values if value is not None)
