@@ -1,1 +1,1 @@
-"""The audit log: hash-chained records, and the stores that keep them."""
+"""The audit log: its kinds of record, their hash chain, and the exported file."""

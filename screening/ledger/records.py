@@ -3,28 +3,16 @@
 import hashlib
 import re
 import time
-from typing import Any, NamedTuple, Self
-
-import orjson
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from screening.errors import InputError
 from screening.tables.cells import quote
 
-FORMAT_VERSION = 1
-Record = dict[str, Any]
+if TYPE_CHECKING:
+    from screening.ledger.position import Position
 
-_COMMON = frozenset({"seq", "kind", "time", "actor", "prev"})
-FIELDS = {
-    "open": _COMMON | {"format", "settings"},
-    "decision": _COMMON
-    | {"id", "covariates", "u", "effect", "p_value", "level", "enroll", "wealth", "warnings"},
-    "note": _COMMON | {"id", "number", "type", "reason"},
-    "alarm": _COMMON | {"number", "subject", "check", "at", "message"},
-    "pause": _COMMON | {"reason"},
-    "resume": _COMMON | {"reason"},
-    "close": _COMMON | {"reason"},
-}
-NOTE_TYPES = ("withdrawal", "correction")
+FORMAT_VERSION = 1
+Fields = dict[str, Any]
 
 
 class Receipt(NamedTuple):
@@ -59,35 +47,37 @@ def now() -> str:
     return f"{time.strftime('%Y-%m-%dT%H:%M:%S', time.gmtime(seconds))}.{milliseconds:03}Z"
 
 
-def seal(kind: str, after: Receipt, time: str, actor: str, fields: Record) -> tuple[Record, bytes, Receipt]:
-    """The record that follows `after`, its bytes as they are stored and hashed, and its receipt."""
-    record = {"seq": after.seq + 1, "kind": kind, "time": time, "actor": actor, **fields, "prev": after.hash}
-    data = orjson.dumps(record)
-    return record, data, Receipt(after.seq + 1, digest(data))
+class Record:
+    """A kind of record is a subclass, whose annotations are its fields. `vars` gives them as they are stored.
 
+    The writer and replay both call `check_follows` and then `apply`, so what may be written is what replays.
+    """
 
-def unseal(data: bytes) -> tuple[Record, Receipt]:
-    """A stored record, taken on trust, and its receipt."""
-    record: Record = orjson.loads(data)
-    return record, Receipt(record["seq"], digest(data))
+    __slots__ = ("__dict__", "receipt")
+    receipt: Receipt
 
+    KIND: ClassVar[str]
+    SINCE: ClassVar[int] = 1
+    """The format that this kind began in."""
 
-def index_key(record: Record) -> str | None:
-    """The key under which a store finds the record, if it has one."""
-    match record["kind"]:
-        case "decision":
-            return str(record["id"])
-        case "note":
-            return note_key(record["id"], record["number"])
-        case "alarm":
-            return alarm_key(record["number"])
-    return None
+    seq: int
+    kind: str
+    time: str
+    actor: str
+    prev: str
 
+    def __init__(self, fields: Fields) -> None:
+        self.__dict__ = fields
 
-# No candidate's id starts with "=", so these keys share the index with the ids.
-def note_key(id: str, number: int) -> str:
-    return f"=note:{number}:{id}"
+    def index_keys(self) -> tuple[str, ...]:
+        """What a store finds the record by. No id starts with "=", so every other key does."""
+        return ()
 
+    def check_follows(self, position: "Position") -> None:
+        """Raise an `InputError` unless the record may follow `position`."""
 
-def alarm_key(number: int) -> str:
-    return f"=alarm:{number}"
+    def apply(self, position: "Position") -> None:
+        """Move `position` past the record."""
+
+    def complete(self, position: "Position") -> None:
+        """Fill in any field of a new record that tells of the position after it."""

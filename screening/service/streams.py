@@ -3,13 +3,13 @@
 import threading
 
 from screening.errors import InputError, LostTailError, NotFoundError, StoreError
+from screening.ledger.position import Position
 from screening.ledger.settings import check_name
 from screening.service.backups import Backups
 from screening.service.config import Config
 from screening.service.witness import Witness, witnessed
 from screening.stores import open_store
 from screening.stores.base import Store
-from screening.streams.step import Position
 from screening.streams.stream import Stream
 from screening.tables.cells import quote
 

@@ -3,28 +3,21 @@
 import random
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
-
-import orjson
+from collections.abc import Callable, Iterator
+from typing import TypeVar
 
 from screening.errors import LostTailError, StoreError
+from screening.ledger.commit import Commit, Kind
+from screening.ledger.kinds import Alarm, Decided, parse
+from screening.ledger.kinds.alarm import alarm_key
+from screening.ledger.position import Position
 from screening.ledger.reading import damaged, holds, pages, refuse_partial
-from screening.ledger.records import (
-    FIELDS,
-    START,
-    Receipt,
-    Record,
-    alarm_key,
-    digest,
-    index_key,
-    now,
-    seal,
-    unseal,
-)
-from screening.rules.base import Stepper
+from screening.ledger.records import START, Fields, Receipt, Record
+from screening.ledger.settings import Settings
+from screening.rules.base import State
 from screening.stores.base import Head, Store
-from screening.streams.step import Position, before_opening, position_at
+
+Result = TypeVar("Result")
 
 _CONTENTION_SECONDS_MAX = 20.0
 _BACKOFF_SECONDS_MAX = 0.05
@@ -36,10 +29,10 @@ class Journal:
     Threads that share a journal hold `lock` from reading `position` until their append returns.
     """
 
-    def __init__(self, store: Store, stream: str, rule: Stepper) -> None:
-        self.store, self.stream, self._rule = store, stream, rule
+    def __init__(self, store: Store, stream: str, settings: Settings) -> None:
+        self.store, self.stream = store, stream
         self.lock = threading.RLock()
-        self.position = before_opening(rule)
+        self.position = Position.start(settings)
         self.witness = START
         """The latest record known to have been stored. A store that lacks it has lost its tail."""
         self._head: Head | None = None
@@ -61,46 +54,40 @@ class Journal:
             yield attempt
         raise StoreError(f'{self.store.location}: other writers keep stream "{self.stream}" busy. Try again.')
 
-    def append(self, records: Sequence[bytes], keys: Mapping[str, int], position: Position) -> bool:
-        """Add records that lead from the present position to `position`, unless another writer was first."""
-        after, head = self._head, position.head()
+    def append(self, commit: Commit) -> bool:
+        """Store records that follow the present position, unless another writer was first."""
+        if not commit.records:
+            return True
+        after, head = self._head, commit.position.head()
         # Until the store answers, nobody knows where the log ends.
         self._head = None
-        if not self.store.append(self.stream, after, records, keys, head):
+        if not self.store.append(self.stream, after, commit.records, commit.keys, head):
             return False
-        self._head, self.position, self.witness = head, position, position.receipt
+        self._head, self.position, self.witness = head, commit.position, commit.position.receipt
         return True
 
-    def record(self, kind: str, actor: str, fields: Callable[[Position], Record | str]) -> str:
-        """Append one record other than a decision, and return its receipt.
-
-        `fields` is asked afresh at each try. If it finds nothing to add, it returns the answer itself.
-        """
+    def write(self, compose: Callable[[Commit], Result]) -> Result:
+        """Store whatever `compose` adds to a commit, and return its result. Each try asks it afresh."""
         with self.lock:
             attempts = self.attempts(fresh=True)
             while True:
                 next(attempts)
-                if isinstance(own := fields(self.position), str):
-                    return own
-                record, data, receipt = seal(kind, self.position.receipt, now(), actor, own)
-                keys = {key: receipt.seq} if (key := index_key(record)) else {}
-                if self.append([data], keys, self.position.after(self._rule, record, receipt)):
-                    return str(receipt)
+                commit = Commit(self.position)
+                result = compose(commit)
+                if self.append(commit):
+                    return result
 
-    def unseal(self, data: bytes) -> tuple[Record, Receipt]:
+    def shown(self, data: bytes, kind: type[Kind]) -> Kind:
         """A record from the store that is about to be shown, and so must never go missing."""
-        record = self.read(data)
-        receipt = Receipt(record["seq"], digest(data))
-        self.expect(receipt)
-        return record, receipt
+        record = self.read(data, kind)
+        self.expect(record.receipt)
+        return record
 
-    def read(self, data: bytes) -> Record:
-        """A record from the store, taken on trust as far as it has a record's form."""
-        with suppress(ValueError, KeyError, TypeError):
-            record: Record = orjson.loads(data)
-            if FIELDS[record["kind"]] == record.keys():
-                return record
-        raise damaged(self.store, self.stream, "one of its records cannot be read")
+    def read(self, data: bytes, kind: type[Kind]) -> Kind:
+        """A record from the store, taken on trust as far as it has its kind's form."""
+        if not isinstance(record := parse(data), kind):
+            raise damaged(self.store, self.stream, "one of its records cannot be read")
+        return record
 
     def expect(self, receipt: Receipt) -> None:
         """Learn of a durable record from elsewhere. Nothing more is written unless the store has it."""
@@ -120,32 +107,37 @@ class Journal:
             if head is None or (self.witness.seq and not holds(self.store, self.stream, head, self.witness)):
                 raise self._lost_tail(head)
             try:
-                self.position = position_at(head) or self._rebuild(head)
+                position = Position.at(head, self.position.settings)
+                if position.state.balance is None:
+                    position.state = self._rebuild(head)
             except (ValueError, KeyError, TypeError):
                 raise damaged(self.store, self.stream, "its state cannot be read") from None
-            self._head, self.witness = head, self.position.receipt
-            return self.position
+            self._head, self.position, self.witness = head, position, position.receipt
+            return position
 
-    def alarms(self) -> list[Record]:
+    def alarms(self) -> list[Fields]:
         """The alarm records up to the present position, oldest first."""
         keys = [alarm_key(number + 1) for number in range(self.position.alarms)]
         found = self.store.find(self.stream, keys) if keys else {}
-        return [self.read(found[key]) for key in keys if key in found]
+        return [vars(self.read(found[key], Alarm)) for key in keys if key in found]
 
-    def _rebuild(self, head: Head) -> Position:
-        position = self.position
-        for page in pages(self.store, self.stream, position.receipt.seq, head.seq):
+    def _rebuild(self, head: Head) -> State:
+        """The rule's state at `head`, from the decisions since the present position."""
+        rule, state, last = self.position.settings.rule, self.position.state, self.position.receipt
+        for page in pages(self.store, self.stream, last.seq, head.seq):
             for data in page:
-                record, receipt = unseal(data)
-                if record["prev"] != position.receipt.hash:
-                    seq = position.receipt.seq
-                    raise damaged(self.store, self.stream, f"its hash chain breaks after record {seq}", seq)
-                position = position.after(self._rule, record, receipt)
-        if position.receipt != head[:2]:
+                record = self.read(data, Record)
+                if record.prev != last.hash:
+                    cause = f"its hash chain breaks after record {last.seq}"
+                    raise damaged(self.store, self.stream, cause, last.seq)
+                if isinstance(record, Decided):
+                    state = rule.advance(state, record.p_value, record.enroll)
+                last = record.receipt
+        if last != head[:2]:
             raise damaged(
                 self.store, self.stream, "its last record is not the one that its head names", head.seq
             )
-        return position
+        return state
 
     def _lost_tail(self, head: Head | None) -> LostTailError:
         end = "is gone" if head is None else f"ends at record {head.seq}, without it"

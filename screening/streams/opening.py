@@ -10,6 +10,9 @@ from screening.conformal import Floats
 from screening.conformal.tiebreak import SEED_BYTES, seed_bytes, tiebreakers
 from screening.errors import InputError, warn
 from screening.ledger import records
+from screening.ledger.commit import Commit
+from screening.ledger.kinds import Opening
+from screening.ledger.position import Position
 from screening.ledger.reading import connect
 from screening.ledger.settings import Settings, check_name
 from screening.ledger.words import actor_name
@@ -23,7 +26,6 @@ from screening.rules.fixed import FixedLevel, frozen_bh
 from screening.rules.presets import HORIZON_DEFAULT, WEALTH_RULES, check_horizon, wealth_rule
 from screening.rules.target import STRATA_DEFAULT, check_confidence, refuse_unused, working_rate
 from screening.stores.base import Store
-from screening.streams.step import before_opening
 from screening.streams.stream import Stream
 from screening.tables import TableSource, read_table
 from screening.tables.cells import quote
@@ -148,12 +150,12 @@ def _frozen_bh_fields(
 
 def _create(store: Store, settings: Settings, model: Model, key: bytes, actor: str) -> None:
     fields = {"format": records.FORMAT_VERSION, "settings": settings.model_dump(mode="json")}
-    _, data, receipt = records.seal("open", records.START, records.now(), actor, fields)
+    commit = Commit(Position.start(settings))
+    commit.add(Opening, actor, fields)
     if store.head(settings.stream) is None:
         store.put_blob(model.data)
         store.put_blob(key)
-        head = before_opening(settings.rule)._replace(receipt=receipt).head()
-        if store.append(settings.stream, None, [data], {}, head):
+        if store.append(settings.stream, None, commit.records, {}, commit.position.head()):
             return
     raise InputError(
         f'{store.location} already has a stream "{settings.stream}", and a stream is opened only once. Go on '

@@ -10,7 +10,9 @@ import orjson
 
 from screening.errors import InputError, VerificationError
 from screening.frozen import TOLERANCE, alike, near
+from screening.ledger.kinds import Decided, parse
 from screening.ledger.logfile import LogFile
+from screening.ledger.position import Position
 from screening.ledger.reading import (
     Foundation,
     connect,
@@ -21,10 +23,10 @@ from screening.ledger.reading import (
     refuse_partial,
     require_head,
 )
-from screening.ledger.records import FIELDS, NOTE_TYPES, Receipt, Record, digest, index_key
+from screening.ledger.records import Receipt, Record
+from screening.rules.base import passes
 from screening.stores.base import Head, Store
 from screening.streams.scorer import Scorer
-from screening.streams.step import TRANSITIONS, Position, before_opening, step
 from screening.tables.cells import parse_id, quote
 
 _WEALTH_TOLERANCE = 1e-9
@@ -80,10 +82,8 @@ class Replayer:
 
     def __init__(self, foundation: Foundation, place: str, expect: Sequence[Receipt] = ()) -> None:
         self._place, self._expected = place, sorted(expect, reverse=True)
-        self._notes_of_id: dict[str, int] = {}
-        """Every id decided. The garbage collector would walk a set of them again and again."""
         self.settings = foundation.settings
-        self.position = before_opening(self.settings.rule)
+        self.position = Position.start(self.settings)
         try:
             self._scorer = Scorer(foundation, place)
             self._scorer.verify()
@@ -113,13 +113,13 @@ class Replayer:
         """Check the next records, and return them."""
         # Predicting needs whole pages to be fast, yet the fault to report is the earliest. So a fault in the
         # chain or in a record's form waits until the records before it have been recomputed.
-        read: list[tuple[Record, Receipt]] = []
+        read: list[Record] = []
         rows: list[list[float]] = []
         try:
             self._read(page, read, rows)
         finally:
             self._recompute(read, rows)
-        return [record for record, _ in read]
+        return read
 
     def check_end(self, head: Receipt) -> None:
         last = self.position.receipt
@@ -147,122 +147,94 @@ class Replayer:
     def fault(self, seq: int, cause: str) -> VerificationError:
         return VerificationError(f"{self._place}, record {seq}: {cause}.", seq)
 
-    def _read(
-        self, page: Sequence[bytes], read: list[tuple[Record, Receipt]], rows: list[list[float]]
-    ) -> None:
+    def _read(self, page: Sequence[bytes], read: list[Record], rows: list[list[float]]) -> None:
         """Check the chain and each record's form. Records go to `read`, and decisions' inputs to `rows`."""
-        last, parse = self.position.receipt, self._scorer.model.schema.parse_logged
+        last, parse_inputs = self.position.receipt, self._scorer.model.schema.parse_logged
         for data in page:
-            seq = last.seq + 1
-            try:
-                record = orjson.loads(data)
-                well_formed = record.keys() == FIELDS[record["kind"]] and type(record["seq"]) is int
-            except (ValueError, KeyError, TypeError, AttributeError):
-                well_formed = False
-            if not well_formed or not type(record["time"]) is type(record["actor"]) is str:
+            seq, record = last.seq + 1, parse(data)
+            if record is None:
                 raise self.fault(seq, not_utf8(data) or "it is not a well-formed record")
-            if record["seq"] != seq:
+            if record.seq != seq:
                 raise self.fault(
-                    seq, f"it is missing or out of order, for record {record['seq']} is in its place"
+                    seq, f"it is missing or out of order, for record {record.seq} is in its place"
                 )
-            if record["prev"] != last.hash:
+            if record.prev != last.hash:
                 raise self.fault(max(last.seq, 1), f"its hash is not the one that record {seq} holds")
-            if record["kind"] == "decision":
+            if isinstance(record, Decided):
                 try:
-                    if parse_id(record["id"]) != record["id"] or type(record["effect"]) is not float:
+                    if parse_id(record.id) != record.id or type(record.effect) is not float:
                         raise InputError("Its id or its effect is not as a stream writes it.")
-                    rows.append(parse(record["covariates"]))
+                    rows.append(parse_inputs(record.covariates))
                 except InputError as error:
                     raise self.fault(seq, f"it could not have been decided. {error}".rstrip(".")) from None
-            last = Receipt(seq, digest(data))
-            read.append((record, last))
+            last = record.receipt
+            read.append(record)
 
-    def _recompute(self, read: list[tuple[Record, Receipt]], rows: list[list[float]]) -> None:
-        model = self._scorer.model
-        decisions = [record for record, _ in read if record["kind"] == "decision"]
+    def _recompute(self, read: list[Record], rows: list[list[float]]) -> None:
+        model, position = self._scorer.model, self.position
+        decisions = [record for record in read if isinstance(record, Decided)]
         inputs = np.array(rows).reshape(len(rows), len(model.schema.names))
-        logged_effects = np.array([record["effect"] for record in decisions])
-        u, p_values = self._scorer.score([record["id"] for record in decisions], inputs, logged_effects)
+        logged_effects = np.array([record.effect for record in decisions])
+        u, p_values = self._scorer.score([record.id for record in decisions], inputs, logged_effects)
         flags = model.schema.flags(inputs)
         scores = enumerate(
             zip(model.predictor.predict(inputs).tolist(), u.tolist(), p_values.tolist(), strict=True)
         )
 
-        for record, receipt in read:
-            if record["kind"] == "decision":
+        for record in read:
+            try:
+                record.check_follows(position)
+            except InputError as error:
+                cause = f"this {record.kind} record cannot follow the ones before it. {error}"
+                raise self.fault(record.seq, cause.rstrip(".")) from None
+            if isinstance(record, Decided):
                 row, (effect, tie, p_value) = next(scores)
-                self.position = self._decide(record, receipt, effect, tie, p_value, row in flags)
+                self._decide(record, effect, tie, p_value, row in flags)
             else:
-                self._check_other(record)
-                self.position = self.position.after(self.settings.rule, record, receipt)
-            while self._expected and self._expected[-1].seq == receipt.seq:
-                if self._expected.pop() != receipt:
+                record.apply(position)
+            position.receipt = record.receipt
+            while self._expected and self._expected[-1].seq == record.seq:
+                if self._expected.pop() != record.receipt:
                     raise self.fault(
-                        receipt.seq, "its hash is not the receipt's, so it or an earlier one changed"
+                        record.seq, "its hash is not the receipt's, so it or an earlier one changed"
                     )
 
-    def _decide(
-        self, record: Record, receipt: Receipt, effect: float, u: float, p_value: float, flagged: bool
-    ) -> Position:
-        _, state, status, alarms = self.position
-        rule, logged_level = self.settings.rule, record["level"]
-        if status != "open" or receipt.seq == 1:
-            raise self.fault(receipt.seq, "it decides a candidate while the stream is not open")
-        if record["id"] in self._notes_of_id:
-            raise self.fault(receipt.seq, f"it decides the id {quote(record['id'])} a second time")
-        self._notes_of_id[record["id"]] = 0
-
-        level, enroll, state = step(
-            rule, state, p_value, logged_level if type(logged_level) is float else None
-        )
-        wealth = rule.wealth(state)
-        if record["effect"] != effect and not near(record["effect"], effect, TOLERANCE * self._effect_scale):
+    def _decide(self, record: Decided, effect: float, u: float, p_value: float, flagged: bool) -> None:
+        """Compare a decision with what is due, and apply it."""
+        rule, position = self.settings.rule, self.position
+        level = rule.level(position.state)
+        if record.effect != effect and not near(record.effect, effect, TOLERANCE * self._effect_scale):
             raise self._differs(record, "effect", effect)
-        if record["u"] != u:
+        if record.u != u:
             raise self._differs(record, "u", u)
-        if record["p_value"] != p_value:
+        if record.p_value != p_value:
             raise self._differs(record, "p_value", p_value)
-        if logged_level != level and not near(logged_level, level, 1e-300):
+        if record.level != level and not near(record.level, level, 1e-300):
             raise self._differs(record, "level", level)
-        if record["enroll"] is not enroll:
+        # The logged level decides, since another processor may round this one differently.
+        if record.enroll is not (enroll := passes(p_value, record.level)):
             raise self._differs(record, "enroll", enroll)
-        if record["wealth"] != wealth and not near(record["wealth"], wealth, _WEALTH_TOLERANCE):
+        record.apply(position)
+        wealth = rule.wealth(position.state)
+        if record.wealth != wealth and not near(record.wealth, wealth, _WEALTH_TOLERANCE):
             raise self._differs(record, "wealth", wealth)
         # Only their presence is checked, so that a later release may word warnings differently.
-        if type(record["warnings"]) is not list or bool(record["warnings"]) != flagged:
-            raise self.fault(receipt.seq, "its warnings do not fit its covariates")
-        return Position(receipt, state, status, alarms)
+        if type(record.warnings) is not list or bool(record.warnings) != flagged:
+            raise self.fault(record.seq, "its warnings do not fit its covariates")
 
-    def _check_other(self, record: Record) -> None:
-        kind, position = record["kind"], self.position
-        if kind == "note":
-            id = record["id"]
-            fits = type(id) is str and id in self._notes_of_id and record["type"] in NOTE_TYPES
-            if fits:
-                self._notes_of_id[id] += 1
-                fits = type(record["number"]) is int and record["number"] == self._notes_of_id[id]
-        elif kind == "alarm":
-            types = [type(record[name]) for name in ("number", "at", "subject", "check", "message")]
-            fits = types == [int, int, str, str, str] and record["number"] == position.alarms + 1
-        else:
-            fits = record["seq"] == 1 if kind == "open" else position.status in TRANSITIONS[kind][0]
-        if not fits or type(record.get("reason", "")) is not str:
-            raise self.fault(record["seq"], f"this {kind} record cannot follow the ones before it")
-
-    def _differs(self, record: Record, field: str, recomputed: object) -> VerificationError:
-        logged, due = (orjson.dumps(value).decode()[:40] for value in (record[field], recomputed))
-        return self.fault(
-            record["seq"], f"id {quote(record['id'])} has {field} {logged}, and replay gives {due}"
-        )
+    def _differs(self, record: Decided, field: str, recomputed: object) -> VerificationError:
+        logged, due = (orjson.dumps(value).decode()[:40] for value in (vars(record)[field], recomputed))
+        return self.fault(record.seq, f"id {quote(record.id)} has {field} {logged}, and replay gives {due}")
 
 
 def _check_index(store: Store, stream: str, records: Sequence[Record], page: Sequence[bytes]) -> None:
     """An id that the store cannot find would be decided a second time."""
-    keys = list(map(index_key, records))
-    found = store.find(stream, list(filter(None, keys)))
-    for key, record, data in zip(keys, records, page, strict=True):
-        if key and found.get(key) != data:
-            raise damaged(store, stream, f"its index of ids has lost record {record['seq']}", record["seq"])
+    due = {key: row for row, record in enumerate(records) for key in record.index_keys()}
+    found = store.find(stream, list(due))
+    for key, row in due.items():
+        if found.get(key) != page[row]:
+            seq = records[row].seq
+            raise damaged(store, stream, f"its index of ids has lost record {seq}", seq)
 
 
 def _could_name_a_stream(log: str) -> bool:

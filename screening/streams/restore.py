@@ -2,12 +2,11 @@
 
 from os import PathLike
 
-import orjson
-
 from screening.errors import InputError, StoreError, warn
+from screening.ledger.kinds import parse
 from screening.ledger.logfile import LogFile
 from screening.ledger.reading import RESTORING, connect, holds
-from screening.ledger.records import START, Receipt, digest, index_key
+from screening.ledger.records import START, Receipt, digest
 from screening.stores.base import Head, Store
 from screening.streams.replay import Replayer, Verified, replay_file
 
@@ -50,13 +49,15 @@ def _load(file: LogFile, store: Store, stream: str, head: Head | None, final: He
         if seq <= held.seq:
             continue
         new = page[max(held.seq + 1 - first, 0) :]
-        parsed = [orjson.loads(data) for data in new]
-        if parsed[0]["seq"] == held.seq + 1:
-            if parsed[0]["prev"] != held.hash:
+        parsed = [record for data in new if (record := parse(data))]
+        if len(parsed) < len(new):
+            break
+        if parsed[0].seq == held.seq + 1:
+            if parsed[0].prev != held.hash:
                 raise _forked(store, stream, file)
             store.put_blob(model)
             store.put_blob(seed)
-        keys = {key: record["seq"] for record in parsed if (key := index_key(record))}
+        keys = {key: record.seq for record in parsed for key in record.index_keys()}
         after = Head(seq, digest(new[-1]), RESTORING)
         if after[:2] == final[:2]:
             after = final

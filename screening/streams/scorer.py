@@ -8,7 +8,7 @@ from screening.conformal import Floats
 from screening.conformal.tiebreak import tiebreakers
 from screening.frozen import alike
 from screening.ledger.reading import Foundation
-from screening.ledger.records import Record
+from screening.ledger.records import Fields
 from screening.ledger.settings import Settings
 from screening.model import guarantee
 from screening.model.model import Model, from_bytes
@@ -68,7 +68,7 @@ class Scorer:
         if not sound:
             raise ValueError("the rule does not run at the level that its guarantee calls for")
 
-    def stratum(self, record: Record) -> Stratum | None:
+    def stratum(self, record: Fields) -> Stratum | None:
         stratum, strata = None, self.settings.strata
         if strata is not None:
             column = self.model.design.threshold_column

@@ -7,19 +7,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from screening.conformal import Floats
-from screening.errors import ConflictError, InputError, NotFoundError, StreamStoppedError, warn
-from screening.ledger import logfile, records
+from screening.errors import ConflictError, InputError, StreamStoppedError, warn
+from screening.ledger import logfile
+from screening.ledger.commit import Commit
+from screening.ledger.kinds import Alarm, Close, Decided, Note, Pause, Resume
+from screening.ledger.kinds.note import note_key
 from screening.ledger.reading import PAGE_RECORDS, connect, read_foundation, require_head
-from screening.ledger.records import NOTE_TYPES, Receipt, Record
+from screening.ledger.records import Fields, Record
 from screening.ledger.words import actor_name, check_id, check_text
 from screening.model.candidates import Candidates, read_candidates, rows_to_skip
 from screening.model.population import warn_of_doubts
+from screening.rules.base import passes
 from screening.stores.base import Store
 from screening.streams.decision import Decision, to_columns
 from screening.streams.journal import Journal
 from screening.streams.scorer import Scorer
 from screening.streams.status import Status, read_status
-from screening.streams.step import TRANSITIONS, Position, step
 from screening.tables import Problem, Table, TableSource, read_table, to_frame
 from screening.tables.cells import quote
 
@@ -47,7 +50,7 @@ class Stream:
         self.scorer = Scorer(read_foundation(store, name), f'{store.location}, stream "{name}"')
         self.settings, self.model = self.scorer.settings, self.scorer.model
         self.guarantee = self.scorer.statement
-        self.journal = Journal(store, name, self.settings.rule)
+        self.journal = Journal(store, name, self.settings)
 
     def decide(
         self, id: str | int, covariates: Mapping[str, object], *, actor: str | None = None
@@ -156,59 +159,51 @@ class Stream:
         id = check_id(id)
         self.journal.refresh()
         data = self.store.find(self.name, [id]).get(id)
-        return None if data is None else self._decision(*self.journal.unseal(data), duplicate=True)
+        return None if data is None else self._decision(self.journal.shown(data, Decided), duplicate=True)
 
     def note(self, id: str | int, *, type: str, reason: str, actor: str | None = None) -> str:
         """Record a withdrawal or a correction, and return its receipt. The decision and the wealth stand."""
-        id, reason = check_id(id), check_text(reason, "reason")
-        if type not in NOTE_TYPES:
-            raise InputError(f"--type: {quote(type)} is not a note. Choose withdrawal or correction.", "type")
-        if self.get(id) is None:
-            raise NotFoundError(
-                f'Stream "{self.name}" has not decided the id {quote(id)}. Check its spelling.'
-            )
-        said = {"id": id, "type": type, "reason": reason}
+        id, actor = check_id(id), actor_name(actor)
+        said = {"id": id, "type": type, "reason": check_text(reason, "reason")}
+        decided = self.get(id) is not None
 
-        def fields(_: Position) -> Record | str:
+        def compose(commit: Commit) -> Note:
             notes = self._notes(id)
             # A sender who got no answer sends the same note again, and must not be recorded twice.
-            if notes and notes[-1][0].items() >= (said | {"actor": actor_name(actor)}).items():
-                return str(notes[-1][1])
-            return {"number": len(notes) + 1, **said}
+            if notes and vars(notes[-1]).items() >= (said | {"actor": actor}).items():
+                return notes[-1]
+            if decided:
+                commit.position.candidates[id] = len(notes)
+            return commit.add(Note, actor, {"number": len(notes) + 1, **said})
 
-        return self.journal.record("note", actor_name(actor), fields)
+        return str(self.journal.write(compose).receipt)
 
-    def notes(self, id: str | int) -> list[Record]:
+    def notes(self, id: str | int) -> list[Fields]:
         """The notes on one id, oldest first."""
-        return [record for record, _ in self._notes(check_id(id))]
+        return list(map(vars, self._notes(check_id(id))))
 
     def alarm(self, subject: str, check: str, at: int, message: str, *, actor: str) -> str | None:
         """Record what a monitor's `check` saw in `subject` at record `at`, unless that is on record."""
+        seen = {"subject": subject, "check": check, "at": at}
 
-        def fields(position: Position) -> Record | str:
-            earlier = {(each["subject"], each["check"], each["at"]) for each in self.journal.alarms()}
-            if (subject, check, at) in earlier:
-                return ""
-            return {
-                "number": position.alarms + 1,
-                "subject": subject,
-                "check": check,
-                "at": at,
-                "message": message,
-            }
+        def compose(commit: Commit) -> str | None:
+            if any(alarm.items() >= seen.items() for alarm in self.journal.alarms()):
+                return None
+            fields = {"number": commit.position.alarms + 1, **seen, "message": message}
+            return str(commit.add(Alarm, actor_name(actor), fields).receipt)
 
-        return self.journal.record("alarm", actor_name(actor), fields) or None
+        return self.journal.write(compose)
 
     def pause(self, *, reason: str = "", actor: str | None = None) -> str:
         """Refuse new candidates until `resume`. Returns the receipt, as do `resume` and `close`."""
-        return self._change_status("pause", reason, actor)
+        return self._change_status(Pause, reason, actor)
 
     def resume(self, *, reason: str = "", actor: str | None = None) -> str:
-        return self._change_status("resume", reason, actor)
+        return self._change_status(Resume, reason, actor)
 
     def close(self, *, reason: str = "", actor: str | None = None) -> str:
         """Refuse new candidates for good. Earlier decisions can still be read and given notes."""
-        return self._change_status("close", reason, actor)
+        return self._change_status(Close, reason, actor)
 
     def status(self) -> Status:
         return read_status(self.journal, self.scorer)
@@ -221,10 +216,10 @@ class Stream:
     def __repr__(self) -> str:
         return f"<Stream {self.name} in {self.store.location}>"
 
-    def _notes(self, id: str) -> list[tuple[Record, Receipt]]:
-        notes: list[tuple[Record, Receipt]] = []
-        while found := self.store.find(self.name, [records.note_key(id, len(notes) + 1)]):
-            notes += map(self.journal.unseal, found.values())
+    def _notes(self, id: str) -> list[Note]:
+        notes: list[Note] = []
+        while found := self.store.find(self.name, [note_key(id, len(notes) + 1)]):
+            notes += (self.journal.shown(data, Note) for data in found.values())
         return notes
 
     def _look_ahead(
@@ -237,7 +232,7 @@ class Stream:
             known.update(self.store.find(self.name, ids[start : start + PAGE_RECORDS]))
         for row, id in enumerate(ids if known else ()):
             if id in known and row not in unreadable:
-                record = self.journal.read(known[id])
+                record = self.journal.read(known[id], Decided)
                 if cause := _conflict(record, self.model.schema.show(candidates.inputs[row].tolist())):
                     conflicts[row] = cause
         return known, conflicts
@@ -245,81 +240,62 @@ class Stream:
     def _commit(
         self,
         rows: range,
-        drafts: list[Record],
+        drafts: list[Fields],
         flags: Mapping[int, tuple[str, ...]],
         actors: Sequence[str],
         known: Mapping[str, bytes],
     ) -> list[Answer] | None:
         """One try at deciding `rows` from the position in hand. None means that the race was lost."""
-        rule, time = self.settings.rule, records.now()
-        last, state, status, alarms = self.journal.position
-        decided = {id: self.journal.unseal(data) for id, data in known.items()}
+        commit, rule = Commit(self.journal.position), self.settings.rule
+        decided = {id: self.journal.shown(data, Decided) for id, data in known.items()}
         answers: list[Answer] = []
-        sealed, keys = [], {}
         for row in rows:
             draft = drafts[row]
             if draft["id"] in decided:
-                answers.append(self._again(*decided[draft["id"]], draft))
-            elif status != "open":
-                answers.append(self._stopped(status))
-            else:
-                level, enroll, state = step(rule, state, draft["p_value"])
-                draft.update(
-                    level=level, enroll=enroll, wealth=rule.wealth(state), warnings=flags.get(row, ())
-                )
-                record, data, last = records.seal("decision", last, time, actors[row], draft)
-                sealed.append(data)
-                keys[draft["id"]] = last.seq
-                decided[draft["id"]] = record, last
-                answers.append(self._decision(record, last, duplicate=False))
-        if sealed and not self.journal.append(sealed, keys, Position(last, state, status, alarms)):
-            return None
-        return answers
+                answers.append(self._again(decided[draft["id"]], draft))
+                continue
+            level = rule.level(commit.position.state)
+            enroll = passes(draft["p_value"], level)
+            draft.update(level=level, enroll=enroll, wealth=None, warnings=flags.get(row, ()))
+            try:
+                record = decided[draft["id"]] = commit.add(Decided, actors[row], draft)
+                answers.append(self._decision(record, duplicate=False))
+            except StreamStoppedError as refusal:
+                answers.append(refusal)
+        return answers if self.journal.append(commit) else None
 
-    def _again(self, record: Record, receipt: Receipt, draft: Record) -> Answer:
+    def _again(self, record: Decided, draft: Fields) -> Answer:
         if cause := _conflict(record, draft["covariates"]):
             return ConflictError(
                 f"{cause} A decision is final; record a correction with `screening note`.", "id"
             )
-        return self._decision(record, receipt, duplicate=True)
+        return self._decision(record, duplicate=True)
 
-    def _stopped(self, status: str) -> StreamStoppedError:
-        mend = "An admin can resume it." if status == "paused" else "Open another stream."
-        return StreamStoppedError(f'Stream "{self.name}" is {status}, and decides nobody new. {mend}')
-
-    def _decision(self, record: Record, receipt: Receipt, *, duplicate: bool) -> Decision:
+    def _decision(self, record: Decided, *, duplicate: bool) -> Decision:
         return Decision(
-            seq=receipt.seq,
-            id=record["id"],
-            effect=record["effect"],
-            p_value=record["p_value"],
-            level=record["level"],
-            enroll=record["enroll"],
+            seq=record.seq,
+            id=record.id,
+            effect=record.effect,
+            p_value=record.p_value,
+            level=record.level,
+            enroll=record.enroll,
             duplicate=duplicate,
-            receipt=str(receipt),
-            warnings=tuple(record["warnings"]),
-            wealth=record["wealth"],
-            time=record["time"],
-            actor=record["actor"],
+            receipt=str(record.receipt),
+            warnings=tuple(record.warnings),
+            wealth=record.wealth,
+            time=record.time,
+            actor=record.actor,
             guarantee=self.guarantee,
-            stratum=self.scorer.stratum(record),
+            stratum=self.scorer.stratum(vars(record)),
         )
 
-    def _change_status(self, kind: str, reason: str, actor: str | None) -> str:
-        reason = check_text(reason, "reason", required=False)
-
-        def fields(position: Position) -> Record:
-            if position.status not in TRANSITIONS[kind][0]:
-                raise StreamStoppedError(
-                    f'Stream "{self.name}" is {position.status}, so there is nothing to {kind}.'
-                )
-            return {"reason": reason}
-
-        return self.journal.record(kind, actor_name(actor), fields)
+    def _change_status(self, kind: type[Record], reason: str, actor: str | None) -> str:
+        actor, fields = actor_name(actor), {"reason": check_text(reason, "reason", required=False)}
+        return str(self.journal.write(lambda commit: commit.add(kind, actor, fields)).receipt)
 
 
-def _conflict(record: Record, covariates: Mapping[str, object]) -> str | None:
+def _conflict(record: Decided, covariates: Mapping[str, object]) -> str | None:
     """Why these covariates cannot have the record's decision. It shows none: they may be another site's."""
-    if record["covariates"] == covariates:
+    if record.covariates == covariates:
         return None
-    return f"The id {quote(record['id'])} was decided at record {record['seq']} with other covariates."
+    return f"The id {quote(record.id)} was decided at record {record.seq} with other covariates."

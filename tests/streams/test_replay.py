@@ -54,8 +54,10 @@ TAMPERING = {
     "renamed id": (lambda r: edit(r, 10, id="other"), 10, "u"),
     "id twice": (lambda r: edit(r, 10, id="P-001"), 10, "second time"),
     "extra covariate": (lambda r: r[9]["covariates"].update(name="Ann"), 10, "not the model's"),
-    "removed record": (lambda r: r.pop(9), 10, ""),
-    "swapped records": (lambda r: r.insert(9, r.pop(10)), 10, ""),
+    "removed record": (lambda r: r.pop(9), 10, ("missing or out of order", "has level")),
+    "swapped records": (lambda r: r.insert(9, r.pop(10)), 10, ("missing or out of order", "has level")),
+    "resumed twice": (lambda r: edit(r, 54, kind="resume"), 54, "nothing to resume"),
+    "skipped alarm": (lambda r: edit(r, 53, number=2), 53, "not the next"),
     "note on a stranger": (lambda r: edit(r, 52, id="nobody"), 52, "note"),
     "stricter claim": (lambda r: r[0]["settings"].update(guarantee="strict"), 1, "guarantee"),
 }
@@ -75,7 +77,8 @@ def test_replay_names_the_record_that_was_tampered_with(log, how, rechained):
         log.write_bytes(b"\n".join([lines[0], *(stored.get(line(r), line(r)) for r in records), lines[-1]]))
     found, message = first_fault(log)
     assert found == seq
-    assert cause in message
+    # Renumbering hides that a record is out of place, but not that it met another arrival's level.
+    assert (cause if isinstance(cause, str) else cause[rechained]) in message
 
 
 def test_an_edit_that_no_number_reveals_breaks_the_chain(log):
@@ -140,7 +143,7 @@ def test_a_frozen_level_is_recomputed(model, arrivals, memory_url, tmp_path, rul
 
 def test_wealth_edited_in_the_store_is_caught(stream, memory_url):
     position = stream.journal.refresh()
-    stream.journal.position = position._replace(state=position.state._replace(enrolled=999))
+    position.state = position.state._replace(enrolled=999)
     stream.decide("late", {"x1": 0, "x2": 0})
     assert "state in the store" in first_fault("s", store=memory_url)[1]
 
