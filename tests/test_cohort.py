@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import screening
-from screening.rules.batch import bh
+from screening.rules.bh import bh
 
 COLUMNS = ["id", "effect", "p_value", "p_adjusted", "enroll", "warnings"]
 

@@ -8,11 +8,9 @@ from pathlib import Path
 import click
 
 import screening
-from screening.cli import SECTIONS, fit, options
-from screening.learn.learners import NAMES
+from screening.cli import SECTIONS
 from screening.service.app import create_app
 from screening.service.config import Config
-from screening.streams.opening import RULES
 from screening.streams.replay import Verified
 from screening.streams.status import Status
 from tests.support.commands import every_command, run
@@ -80,5 +78,4 @@ def test_the_library_the_flags_and_the_routes_are_as_pinned(tmp_path):
 
 
 def test_the_command_lists_what_the_library_offers():
-    assert (options.RULES, tuple(fit.LEARNERS)) == (RULES, NAMES)
     assert all(line in run("--help").stdout for section in SECTIONS.values() for _, line in section.values())

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from screening import rules
 from screening.cli import options
 from screening.cli.options import FILE, say
 from screening.cli.printing import check_out, print_result, say_guarantee
@@ -16,13 +17,7 @@ from screening.cli.reading import reading_options
 @options.model_argument
 @click.argument("cohort", type=FILE)
 @options.fdr
-@click.option(
-    "--method",
-    type=click.Choice(["bh", "bonferroni", "none", "wcs", "strata"]),
-    default="bh",
-    show_default=True,
-    help="wcs is for a shifted cohort, and strata for a noisy trial.",
-)
+@options.method
 @options.guarantee
 @click.option("--weighted", is_flag=True, help="Weight the calibration rows towards this cohort.")
 @click.option("--both-directions", is_flag=True, help="Also find candidates who favour control.")
@@ -39,6 +34,8 @@ from screening.cli.reading import reading_options
 def batch(
     model: Path,
     cohort: Path,
+    method: str,
+    seed: int | None,
     id: str,
     skip_invalid: bool,
     out: Path | None,
@@ -53,20 +50,21 @@ def batch(
     Example:
       screening batch demo.model cohort.csv --fdr 0.15 --out screened.csv
     """
-    from screening.cohort import Analysis, check_analysis, read_cohort, screen_candidates
+    from screening.cohort import Analysis, read_cohort, screen_candidates
     from screening.model.model import load
     from screening.model.weights import describe_rows
+    from screening.rules.choices import Choices
 
     check_out(out, force)
-    frozen, analysis = load(model), Analysis(**choices)
-    check_analysis(analysis, frozen)
+    frozen = load(model)
+    analysis = Analysis(method, Choices(**choices), seed).checked(frozen)
     screened = screen_candidates(frozen, read_cohort(frozen, read(cohort), id, skip_invalid), analysis)
     columns = screened.columns
     print_result(columns, screened.guarantee, out, as_json, force)
-    if screened.strata is not None:
-        say(screened.strata.text())
+    if screened.description:
+        say(screened.description)
     say(f"Enrolled {columns['enroll'].sum():,} of {len(columns['id']):,} candidates.")
-    if analysis.both_directions:
+    if analysis.choices.both_directions:
         say(f"The evidence favours control for {(columns['direction'] == 'control').sum():,}.")
     if screened.weights is not None:
         say(describe_rows(screened.weights))
@@ -104,7 +102,7 @@ def check(model: Path, file: Path, id: str, as_json: bool, read: Callable[..., A
 
 @click.command("apply-rule")
 @click.argument("file", type=FILE)
-@click.option("--rule", type=click.Choice(options.RULES[:5]), required=True, help="The online rule.")
+@click.option("--rule", type=click.Choice(rules.names("apply-rule")), required=True, help="The online rule.")
 @options.fdr
 @options.preset
 @options.horizon
@@ -129,12 +127,10 @@ def apply_rule(
     Example:
       screening apply-rule p.csv --rule saffron --fdr 0.15 --preset textbook
     """
-    from screening.model.guarantee import own_p_values_statement
     from screening.study.own_p_values import apply_to_table
 
     check_out(out, force)
-    columns = apply_to_table(read(file), rule, fdr, preset, horizon)
-    statement = own_p_values_statement(rule, fdr)
+    columns, statement = apply_to_table(read(file), rule, fdr, preset, horizon)
     print_result(columns, statement, out, as_json, force)
     say(f"Rejected {columns['reject'].sum():,} of {len(columns['p']):,} hypotheses.")
     say_guarantee(statement)

@@ -1,8 +1,7 @@
 """`screening decide`."""
 
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +12,7 @@ from screening.cli.options import FILE, say
 from screening.cli.printing import check_out, print_json, print_result, say_guarantee
 from screening.cli.reading import reading_options
 from screening.errors import InputError
+from screening.progress import progress_bar
 
 if TYPE_CHECKING:
     from screening.streams.stream import Stream
@@ -66,7 +66,9 @@ def decide(
     check_out(out, force)
     opened, table = get_stream(stream, store=store), read(file)
     try:
-        with _progress(len(table)) as advance:
+        with progress_bar(
+            len(table), "Deciding", len(table) >= _PROGRESS_ROWS_MIN and sys.stderr.isatty()
+        ) as advance:
             decisions, refusal = opened.decide_table(table, id, skip_invalid, actor, advance)
         columns = to_columns(decisions, strata=opened.settings.strata is not None)
         print_result(columns, opened.guarantee, out, as_json, force)
@@ -111,11 +113,3 @@ def _candidate(fields: dict[str, Any], id_field: str) -> tuple[Any, dict[str, An
     if len(ids) != 1:
         raise InputError(f"It needs exactly one field {quote(id_field)}. Add it, or name another with --id.")
     return ids[0], fields
-
-
-@contextmanager
-def _progress(rows: int) -> Iterator[Callable[[int], object]]:
-    hidden = rows < _PROGRESS_ROWS_MIN or not sys.stderr.isatty()
-    bar: Any = click.progressbar(length=rows, label="Deciding", file=sys.stderr, hidden=hidden)
-    with bar:
-        yield bar.update

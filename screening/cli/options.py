@@ -4,9 +4,8 @@ from pathlib import Path
 
 import click
 
+from screening import rules
 from screening.errors import InputError
-
-RULES = ("lord", "lond", "lond-dep", "saffron", "addis", "frozen-bh", "strata")
 
 FILE = click.Path(path_type=Path, readable=False)
 """Paths are checked where they are opened, so that the library and the commands say the same."""
@@ -20,6 +19,13 @@ store = click.option(
     help="sqlite:///PATH or a Redis URL.  [default: SCREENING_STORE, or screening.db in this folder]",
 )
 fdr = click.option("--fdr", type=float, metavar="Q", help="The target false discovery rate, such as 0.15.")
+method = click.option(
+    "--method",
+    type=click.Choice(rules.names("batch")),
+    default="bh",
+    show_default=True,
+    help="How to screen the cohort. `screening plan` says which a trial can support.",
+)
 guarantee = click.option(
     "--guarantee",
     type=click.Choice(["paper", "strict"]),

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from screening import rules
 from screening.cli import options
 from screening.cli.printing import check_out, say_guarantee
 
@@ -52,7 +53,7 @@ def _count(flag: str, default: int, text: str) -> Callable[..., Any]:
     str,
     "NAME",
     "bh,frozen-bh,lord,saffron,addis,lond",
-    "These, or bonferroni, none, lond-dep or strata.",
+    f"Any of {', '.join(rules.names('simulate'))}.",
 )
 @_list("--preset", str, "NAME", "conformal", "conformal or textbook.")
 @_list("--guarantee", str, "NAME", "paper", "paper or strict.")

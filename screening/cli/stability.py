@@ -16,13 +16,7 @@ from screening.cli.fit import fit_options
 @click.argument("cohort", type=options.FILE)
 @options.fdr
 @click.option("--splits", type=int, default=50, show_default=True, metavar="N", help="How many fits to make.")
-@click.option(
-    "--method",
-    type=click.Choice(["bh", "bonferroni", "none", "wcs", "strata"]),
-    default="bh",
-    show_default=True,
-    help="How each split screens the cohort.",
-)
+@options.method
 @options.guarantee
 @options.confidence
 @options.strata
@@ -37,6 +31,7 @@ def stability(
     trial: Path,
     cohort: Path,
     splits: int,
+    method: str,
     skip_invalid: bool,
     workers: int | None,
     out: Path | None,
@@ -58,11 +53,15 @@ def stability(
           --covariates x1,x2 --learner ridge --fdr 0.15 --splits 20
     """
     from screening.cli.printing import check_out
-    from screening.study.stability import DESCRIPTIVE, Study, choose_analysis, repeat_splits
+    from screening.cohort import Analysis
+    from screening.rules.choices import Choices
+    from screening.study.stability import DESCRIPTIVE, Study, repeat_splits
     from screening.tables import write_table
 
     check_out(out, force)
-    study = Study(read(trial), external, settings, read(cohort), choose_analysis(**choices), skip_invalid)
+    study = Study(
+        read(trial), external, settings, read(cohort), Analysis(method, Choices(**choices)), skip_invalid
+    )
     result = repeat_splits(study, splits, workers, progress=sys.stderr.isatty())
     write_table(result.columns, out, as_json=as_json, force=force)
     options.say(result.text())

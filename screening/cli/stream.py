@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from screening import rules
 from screening.cli import options
 from screening.cli.options import FILE, say
 from screening.cli.printing import print_json, say_guarantee
@@ -18,7 +19,7 @@ from screening.cli.reading import reading_options
 @options.fdr
 @click.option(
     "--rule",
-    type=click.Choice(options.RULES),
+    type=click.Choice(rules.names("open")),
     default="lord",
     show_default=True,
     help="`screening plan` compares them.",
@@ -55,8 +56,8 @@ def open_(
     if as_json:
         print_json(status.model_dump(mode="json"))
     say(f'Opened "{stream}" in {opened.store.location}. The first level is {status.level:.3g}.')
-    if status.strata is not None:
-        say(status.strata.text())
+    if description := opened.scorer.describe():
+        say(description)
     if opened.scorer.weights is not None:
         say(describe_rows(opened.scorer.weights.of(opened.model.trial.inputs)))
     say_guarantee(status.guarantee)

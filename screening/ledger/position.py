@@ -7,7 +7,7 @@ import orjson
 
 from screening.ledger.records import START, Receipt
 from screening.ledger.settings import Settings
-from screening.rules.base import State
+from screening.rules.stepper import State
 from screening.stores.base import Head
 
 

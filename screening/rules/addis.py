@@ -1,12 +1,13 @@
-"""ADDIS (Tian and Ramdas 2019). With τ = 1 it is SAFFRON (Ramdas, Zrnic, Wainwright and Jordan 2018)."""
+"""ADDIS (Tian and Ramdas 2019)."""
 
 from dataclasses import dataclass
-from typing import Literal
 
-from screening.rules.base import State, Stepper, require
-from screening.rules.gamma import Gamma
+from screening.rules.fdr import SIMULATED
 from screening.rules.geometric import Geometric
 from screening.rules.lord import opening_gamma
+from screening.rules.stepper import State, Stepper, require
+from screening.rules.textbook import Textbook
+from screening.rules.wealth import Gamma, WealthRule, spending
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Addis(Stepper):
     gamma: Gamma
     lam: float
     tau: float
-    name: Literal["saffron", "addis"] = "addis"
+    name: str = "addis"
     gamma0: Geometric | None = None
     reward: float | None = None
 
@@ -41,6 +42,10 @@ class Addis(Stepper):
         require(0 < self.lam < self.tau <= 1, "0 < λ < τ ≤ 1")
         require(self.reward is None or 0 < self.reward <= self.fdr, "0 < reward ≤ fdr")
         opening_gamma(self.gamma, self.gamma0)
+
+    @property
+    def ticks(self) -> tuple[float, float]:
+        return self.lam, self.tau
 
     def start(self) -> State:
         return State(balance=opening_gamma(self.gamma, self.gamma0).open(self.w0))
@@ -60,3 +65,24 @@ class Addis(Stepper):
     def wealth(self, state: State) -> float:
         width = self.tau - self.lam
         return width * self.gamma.unspent(state.balance, cap=self.lam / width)
+
+
+class AddisRule(WealthRule):
+    name = "addis"
+    title = "ADDIS"
+    known = SIMULATED
+    # Validity is not enough for a rule that discards large p-values.
+    condition = "the p-values are independent, and uniform or uniformly conservative under the null"
+    stepper = Addis
+
+    def textbook(self, q: float) -> Addis:
+        return Addis(q, q / 2, Textbook("power"), lam=0.25, tau=0.5)
+
+    def conformal(self, q: float, horizon: int) -> Addis:
+        gamma0, gamma = spending(
+            ((5, 0.32, 0.17), (15, 0.03, 0.79), (100, 0.63, 0.02), (1000, 0.02, 0.02)), horizon
+        )
+        return Addis(q, q, gamma, lam=0.3, tau=0.95, gamma0=gamma0, reward=q)
+
+
+RULE = AddisRule()

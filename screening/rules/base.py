@@ -1,58 +1,135 @@
-"""What every online rule is: a level for the next arrival, and a new state once it is decided."""
+"""What every rule is: a name, the options that it takes, a claim, and a way to decide."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Literal, NamedTuple
+
+import numpy as np
+
+from screening.conformal import Floats
+from screening.conformal.calibration import Scored
+from screening.errors import InputError
+from screening.rules.choices import Choices
+from screening.rules.evidence import Design, Evidence
+from screening.rules.forecast import Forecaster, stream_warning
+from screening.rules.stepper import Stepper
+from screening.rules.terms import Terms
+
+PValues = Callable[[Scored, Floats], Floats]
+"""From candidates and their tie-breakers to their p-values."""
 
 
-class State(NamedTuple):
-    """All that a rule remembers. `balance` is the rule's own, and is never changed in place."""
+class Cohort(NamedTuple):
+    scored: Scored
+    draw: Callable[[], Floats]
+    """Gives the tie-breakers. They are slow to derive, and some rules need none."""
+    pruning: float = 1.0
+    """One more tie-breaker, for the cohort as a whole."""
 
-    decided: int = 0
-    enrolled: int = 0
-    balance: Any = ()
+
+class Selection(NamedTuple):
+    columns: dict[str, Any]
+    """`p_value`, `p_adjusted` and `enroll`, and then the rule's own."""
+    claim: str
+    warning: str | None = None
+    description: str = ""
 
 
-class Stepper(ABC):
-    """A frozen dataclass of resolved parameters. Its `fdr` is the rate that it runs at."""
+class Rule(ABC):
+    name: ClassVar[str]
+    about: ClassVar[Literal["patient", "stratum", "group"]]
+    """Whose benefit the claim is about: each patient's, each stratum's or that of all above a cut."""
+    takes: ClassVar[frozenset[str]]
+    """The `Choices` that the rule's proof covers. Any rule may be told `horizon` and `deterministic`."""
 
-    conditional: ClassVar[bool] = False
-    """Whether the rule needs p-values that are valid given the null. The rule says, and no caller chooses."""
+    def check(self, choices: Choices, design: Design, flag: str) -> Choices:
+        """Refuse a choice that would be ignored, so that nobody believes it to apply, and `resolve`."""
+        for option in choices.given():
+            if option not in self.takes:
+                hint = "" if "fdr" in self.takes else ", which takes --confidence"
+                raise InputError(
+                    f"--{option.replace('_', '-')} does not apply to {flag} {self.name}{hint}. Leave it out."
+                )
+        return self.resolve(choices, design)
 
-    def start(self) -> State:
-        """The state before the first arrival."""
-        return State()
+    def narrow(self, choices: Choices, design: Design) -> Choices:
+        """This rule's part of choices that were made for several."""
+        unused = {name: Choices._field_defaults[name] for name in choices.given() if name not in self.takes}
+        return self.resolve(choices._replace(**unused), design)
 
     @abstractmethod
-    def level(self, state: State) -> float:
-        """The largest p-value that enrolls the next arrival."""
-
-    def advance(self, state: State, p_value: float, enroll: bool) -> State:
-        """The state after an arrival."""
-        return State(state.decided + 1, state.enrolled + enroll, state.balance)
-
-    def run(self, p_values: Sequence[float]) -> tuple[list[float], list[bool]]:
-        """Each p-value's level and decision, from the start. A short cut must give the same bits."""
-        state, levels, decisions = self.start(), [], []
-        for p_value in p_values:
-            level = self.level(state)
-            enroll = passes(p_value, level)
-            state = self.advance(state, p_value, enroll)
-            levels.append(level)
-            decisions.append(enroll)
-        return levels, decisions
+    def resolve(self, choices: Choices, design: Design) -> Choices:
+        """The choices with their defaults filled in. Bad values are refused."""
 
     @abstractmethod
-    def wealth(self, state: State) -> float | None:
-        """The sum of all future levels, if nobody else enrolls and every arrival advances the clock."""
+    def claim(self, choices: Choices, design: Design) -> str:
+        """The sentence that says what a result is worth. Every output carries it."""
+
+    @abstractmethod
+    def run(
+        self,
+        evidence: Evidence,
+        choices: Choices,
+        cohort: Cohort,
+        reference: Cohort,
+        noted: Sequence[int] = (),
+    ) -> tuple[np.ndarray, list[float]]:
+        """Whom the rule enrolls in a simulation, and any wealth after the `noted` numbers of arrivals."""
+
+    @abstractmethod
+    def shares(self, forecaster: Forecaster, choices: Choices) -> Floats:
+        """The share that it enrolls of each forecast cohort or stream."""
+
+    def nobody(self, forecaster: Forecaster, choices: Choices) -> float:
+        """The chance that it enrolls nobody."""
+        return float(np.mean(self.shares(forecaster, choices) == 0))
 
 
-def passes(p_value: float, level: float) -> bool:
-    """The one comparison that enrolls. A level of zero enrolls nobody."""
-    return p_value <= level and level > 0
+class CohortRule(Rule):
+    @abstractmethod
+    def select(self, evidence: Evidence, choices: Choices, cohort: Cohort) -> Selection:
+        """Decide a whole cohort at once."""
 
 
-def require(holds: bool, condition: str) -> None:
-    """Refuse parameters under which a rule's theory does not apply."""
-    if not holds:
-        raise ValueError(f"the rule needs {condition}")
+class StreamRule(Rule):
+    stepper: ClassVar[type[Stepper]]
+    stores: ClassVar[frozenset[str]]
+    """The optional fields of `Terms` that it fills in."""
+
+    @abstractmethod
+    def freeze(self, evidence: Evidence, choices: Choices, reference: Cohort | None = None) -> Terms:
+        """All that a stream will keep of the rule."""
+
+    @abstractmethod
+    def verify(self, terms: Terms, evidence: Evidence) -> None:
+        """Raise `ValueError` unless a log's terms are those that their claim calls for."""
+
+    def p_values(self, terms: Terms, evidence: Evidence) -> PValues:
+        """The kind that the rule needs. No caller chooses."""
+        return evidence.calibration(conditional=terms.rule.conditional).p_values
+
+    def statement(self, terms: Terms, evidence: Evidence) -> str:
+        """The claim, once the rule is frozen."""
+        return self.claim(terms.choices()._replace(weighted=evidence.weighted), evidence.design)
+
+    def describe(self, terms: Terms, evidence: Evidence) -> str:
+        """What was frozen, where a level does not say it all."""
+        return ""
+
+    def warning(self, terms: Terms, evidence: Evidence, arrivals: int) -> str | None:
+        """Why the stream will probably enroll nobody, or may be slow to start."""
+        return stream_warning(evidence, terms.rule, arrivals, deterministic=terms.deterministic)
+
+    def run(
+        self,
+        evidence: Evidence,
+        choices: Choices,
+        cohort: Cohort,
+        reference: Cohort,
+        noted: Sequence[int] = (),
+    ) -> tuple[np.ndarray, list[float]]:
+        terms = self.freeze(evidence, choices, reference)
+        p_values = self.p_values(terms, evidence)(cohort.scored, cohort.draw())
+        _, enroll, states = zip(*terms.rule.steps(p_values.tolist()), strict=True)
+        wealth = (terms.rule.wealth(states[count - 1] if count else terms.rule.start()) for count in noted)
+        return np.array(enroll), [each for each in wealth if each is not None]

@@ -23,6 +23,20 @@ class Design(Frozen):
     effect_column: str | None = None
     subgroup_column: str | None = None
 
+    @property
+    def threshold_text(self) -> str:
+        return f"{self.threshold:g}" if self.threshold_column is None else f'their "{self.threshold_column}"'
+
+    @property
+    def caveats(self) -> list[str]:
+        """What every claim must add for this design."""
+        applies = {
+            "With censored outcomes it is approximate.": self.outcome_kind == "rmst",
+            "It covers all subgroups together, not each one.": self.subgroup_column is not None,
+            "The model behind the effects must never have seen the held-out rows.": bool(self.effect_column),
+        }
+        return [caveat for caveat, holds in applies.items() if holds]
+
 
 class Evidence(NamedTuple):
     """Outcomes and effects are in units of benefit."""
@@ -40,6 +54,10 @@ class Evidence(NamedTuple):
     def gains(self) -> Floats:
         """How far each pseudo-outcome exceeds its threshold. A row that gains nothing is a non-responder."""
         return self.pseudo_outcomes - self.rows.thresholds
+
+    @property
+    def weighted(self) -> bool:
+        return self.rows.weights is not None
 
     def calibration(self, *, conditional: bool = False) -> Calibration:
         return Calibration(self.rows, self.pseudo_outcomes, score=self.design.score, conditional=conditional)

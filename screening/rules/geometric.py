@@ -12,7 +12,7 @@ from operator import mul
 
 import numpy as np
 
-from screening.rules.base import require
+from screening.rules.stepper import require
 
 Balance = tuple[float, ...]
 """What each term pays at the present tick."""

@@ -1,11 +1,13 @@
 """LORD++ (Ramdas, Yang, Wainwright and Jordan 2017)."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
-from screening.rules.base import State, Stepper, require
-from screening.rules.gamma import Gamma
+from screening.rules.fdr import SIMULATED
 from screening.rules.geometric import Geometric
+from screening.rules.stepper import State, Stepper, require
+from screening.rules.textbook import Textbook
+from screening.rules.wealth import Gamma, WealthRule, spending
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class Lord(Stepper):
     fdr: float
     w0: float
     gamma: Gamma
-    name: Literal["lord"] = "lord"
+    name: str = "lord"
     gamma0: Geometric | None = None
     reward: float | None = None
 
@@ -51,6 +53,25 @@ class Lord(Stepper):
 
     def wealth(self, state: State) -> float:
         return self.gamma.unspent(state.balance)
+
+
+class LordRule(WealthRule):
+    name = "lord"
+    title = "LORD++"
+    known = SIMULATED
+    stepper = Lord
+
+    def textbook(self, q: float) -> Lord:
+        return Lord(q, q / 10, Textbook("log"))
+
+    def conformal(self, q: float, horizon: int) -> Lord:
+        gamma0, gamma = spending(
+            ((8, 0.26, 0.12), (25, 0.04, 0.83), (125, 0.68, 0.02), (1000, 0.02, 0.03)), horizon
+        )
+        return Lord(q, q, gamma, gamma0=gamma0, reward=largest_reward(q, gamma, gamma0))
+
+
+RULE = LordRule()
 
 
 def opening_gamma(gamma: Gamma, gamma0: Geometric | None) -> Gamma:

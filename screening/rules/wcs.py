@@ -5,9 +5,39 @@ candidate j gets a cut-off q·R_j/m of their own. R_j is what BH would select if
 and had joined the calibration rows, so it does not depend on how j ranks among them.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
+from screening.conformal import Floats
 from screening.conformal.calibration import Ranked
+from screening.rules.adjusted import AdjustedRule
+from screening.rules.bh import Bh
+from screening.rules.choices import Choices
+from screening.rules.evidence import Design
+
+
+class Wcs(Bh):
+    """It is forecast as BH is."""
+
+    name = "wcs"
+    title = "Weighted conformalized selection"
+    known_with_weights = AdjustedRule.known_with_weights
+
+    def resolve(self, choices: Choices, design: Design) -> Choices:
+        return super().resolve(choices, design)._replace(weighted=True)
+
+    def needs_fixed_u(self, design: Design) -> bool:
+        # With the residual score, the proof covers only the deterministic p-value.
+        return design.score == "residual"
+
+    def test(
+        self, p_values: Floats, ranked: Callable[[], Ranked], pruning: float, rate: float, fdr: float
+    ) -> tuple[Floats, np.ndarray]:
+        return np.full(len(p_values), np.nan), select(p_values, ranked(), rate, pruning)
+
+
+RULE = Wcs()
 
 
 def select(p_values: np.ndarray, candidates: Ranked, fdr: float, xi: float) -> np.ndarray:

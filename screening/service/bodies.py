@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, StringConstraints, Validation
 from starlette.requests import Request
 
 from screening.ledger.words import TEXT_LENGTH_MAX
-from screening.model.strata import Stratum
+from screening.rules.strata_table import Stratum
 from screening.service.config import BODY_BYTES_MAX
 from screening.service.refusals import Refusal
 from screening.service.tokens import Role

@@ -3,7 +3,6 @@
 import logging
 import time
 
-from screening import forecast
 from screening.monitor.monitor import Monitor
 from screening.service.config import Config
 from screening.service.drift import check_drift
@@ -59,11 +58,5 @@ class Jobs:
     def starving(self, served: Served) -> str:
         stream, journal = served.stream, served.stream.journal
         with journal.lock:
-            warning = journal.position.status != "closed" and forecast.starving(
-                stream.model,
-                stream.settings.rule,
-                journal.position.state,
-                deterministic=stream.settings.deterministic,
-                weights=stream.scorer.weights,
-            )
+            warning = journal.position.status != "closed" and stream.scorer.starving(journal.position.state)
         return STARVING if warning else "The stream is not starving."

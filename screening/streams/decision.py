@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from screening.model.strata import Stratum, stratum_columns
+from screening.rules.strata_table import Stratum, stratum_columns
 
 COLUMNS = ("seq", "id", "effect", "p_value", "level", "enroll", "duplicate", "receipt")
 

@@ -14,7 +14,7 @@ from screening.ledger.position import Position
 from screening.ledger.reading import damaged, holds, pages, refuse_partial
 from screening.ledger.records import START, Fields, Receipt, Record
 from screening.ledger.settings import Settings
-from screening.rules.base import State
+from screening.rules.stepper import State
 from screening.stores.base import Head, Store
 
 Result = TypeVar("Result")

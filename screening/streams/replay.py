@@ -24,7 +24,7 @@ from screening.ledger.reading import (
     require_head,
 )
 from screening.ledger.records import Receipt, Record
-from screening.rules.base import passes
+from screening.rules.stepper import passes
 from screening.stores.base import Head, Store
 from screening.streams.scorer import Scorer
 from screening.tables.cells import parse_id, quote

@@ -4,18 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from screening import rules
 from screening.conformal import Floats
 from screening.conformal.tiebreak import tiebreakers
-from screening.frozen import alike
 from screening.ledger.reading import Foundation
 from screening.ledger.records import Fields
 from screening.ledger.settings import Settings
-from screening.model import guarantee
 from screening.model.model import Model, from_bytes
-from screening.model.strata import Stratum, fit_strata
 from screening.model.weights import Weights
-from screening.rules.fixed import FixedLevel, frozen_bh
-from screening.rules.target import working_rate
+from screening.rules.forecast import starving
+from screening.rules.stepper import State
+from screening.rules.strata_table import Stratum
 
 
 class Scorer:
@@ -28,50 +27,31 @@ class Scorer:
         if self.settings.weights is not None:
             self.weights = Weights.from_text(self.settings.weights, len(self.model.schema.names))
         self._seed = foundation.seed
-        self._calibration = self.model.evidence(self.weights).calibration(
-            conditional=self.settings.rule.conditional
-        )
-
-    @property
-    def statement(self) -> str:
-        settings, design = self.settings, self.model.design
-        if settings.strata is not None:
-            return guarantee.strata_statement(settings.strata.confidence, design)
-        assert settings.fdr is not None and settings.guarantee is not None  # noqa: PT018 - Settings checks both.
-        weighted = self.weights is not None
-        return guarantee.fdr_statement(
-            settings.rule.name, settings.fdr, settings.guarantee, design, weighted=weighted
-        )
+        self.rule = rules.find(self.settings.rule.name, "open")
+        self.evidence = self.model.evidence(self.weights)
+        self.statement = self.rule.statement(self.settings, self.evidence)
+        self._p_values = self.rule.p_values(self.settings, self.evidence)
 
     def score(self, ids: Sequence[str], inputs: Floats, effects: Floats) -> tuple[Floats, Floats]:
-        """Each candidate's tie-breaker and p-value. Under strata, the p-value is their stratum's."""
+        """Each candidate's tie-breaker and p-value."""
         u = tiebreakers(self._seed, ids, deterministic=self.settings.deterministic)
-        scored = self.model.score(inputs, self.weights, effects)
-        if self.settings.strata is not None:
-            return u, np.asarray(self.settings.strata.p_values(scored.margins))
-        return u, self._calibration.p_values(scored, u)
+        return u, self._p_values(self.model.score(inputs, self.weights, effects), u)
 
     def verify(self) -> None:
         """The rule must be the one that the stated guarantee calls for."""
-        settings, model = self.settings, self.model
-        if settings.strata is not None:
-            strata = fit_strata(model, settings.strata_asked or 0, settings.strata.confidence)
-            if not alike(strata.model_dump(), settings.strata.model_dump()):
-                raise ValueError("the strata are not those that the model's calibration rows give")
-            sound = settings.rule == FixedLevel(strata.level, "strata")
-        else:
-            rate = working_rate(settings.fdr, str(settings.guarantee), model.design.kappa)
-            if isinstance(settings.rule, FixedLevel):
-                sound = settings.rule == frozen_bh(np.array(settings.reference_p_values), rate)
-            else:
-                sound = settings.rule.fdr == rate
-        if not sound:
-            raise ValueError("the rule does not run at the level that its guarantee calls for")
+        self.rule.verify(self.settings, self.evidence)
+
+    def describe(self) -> str:
+        return self.rule.describe(self.settings, self.evidence)
+
+    def starving(self, state: State) -> str | None:
+        return starving(self.evidence, self.settings.rule, state, deterministic=self.settings.deterministic)
 
     def stratum(self, record: Fields) -> Stratum | None:
-        stratum, strata = None, self.settings.strata
-        if strata is not None:
-            column = self.model.design.threshold_column
-            threshold = self.model.design.threshold if column is None else record["covariates"][column]
-            stratum = strata.strata[strata.locate(np.array([record["effect"] - threshold]))[0]]
-        return stratum
+        if (strata := self.settings.strata) is None:
+            return None
+        return strata.strata[int(strata.locate(np.array([record["effect"] - self._threshold(record)]))[0])]
+
+    def _threshold(self, record: Fields) -> float:
+        column = self.model.design.threshold_column
+        return self.model.design.threshold if column is None else float(record["covariates"][column])

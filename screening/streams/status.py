@@ -2,9 +2,8 @@
 
 import orjson
 
-from screening import forecast
 from screening.frozen import Frozen
-from screening.model.strata import Strata
+from screening.rules.strata_table import Strata
 from screening.stores.base import Store
 from screening.streams.journal import Journal
 from screening.streams.scorer import Scorer
@@ -60,11 +59,8 @@ def read_status(journal: Journal, scorer: Scorer) -> Status:
     settings, state = scorer.settings, position.state
     jobs = _job_runs(journal.store, journal.stream)
     warnings = [f"The {run.job} job failed at {run.time}: {run.message}" for run in jobs if not run.ok]
-    if position.status != "closed":
-        starving = forecast.starving(
-            scorer.model, settings.rule, state, deterministic=settings.deterministic, weights=scorer.weights
-        )
-        warnings += [starving] if starving else []
+    if position.status != "closed" and (starving := scorer.starving(state)):
+        warnings.append(starving)
     return Status(
         stream=journal.stream,
         status=position.status,

@@ -17,7 +17,7 @@ from screening.ledger.records import Fields, Record
 from screening.ledger.words import actor_name, check_id, check_text
 from screening.model.candidates import Candidates, read_candidates, rows_to_skip
 from screening.model.population import warn_of_doubts
-from screening.rules.base import passes
+from screening.rules.stepper import passes
 from screening.stores.base import Store
 from screening.streams.decision import Decision, to_columns
 from screening.streams.journal import Journal

@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from screening import rules
 from screening.errors import InputError
-from screening.model.guarantee import own_p_values_statement
-from screening.rules.presets import wealth_rule
-from screening.rules.target import check_fdr
+from screening.rules.choices import check_fdr
 from screening.tables import Problem, Table, TableSource, read_table, to_frame
 
 if TYPE_CHECKING:
@@ -29,15 +28,18 @@ def apply_rule(
         source = read_table(
             {"p": source if isinstance(source, np.ndarray) else list(source)}, name="p_values"
         )
-    frame = to_frame(apply_to_table(read_table(source), rule, fdr, preset, horizon))
-    frame.attrs["guarantee"] = own_p_values_statement(rule, fdr)
+    columns, claim = apply_to_table(read_table(source), rule, fdr, preset, horizon)
+    frame = to_frame(columns)
+    frame.attrs["guarantee"] = claim
     return frame
 
 
 def apply_to_table(
     table: Table, rule: str, fdr: float | None, preset: str, horizon: int | None
-) -> dict[str, Any]:
-    resolved = wealth_rule(rule, check_fdr(fdr), preset, horizon)
+) -> tuple[dict[str, Any], str]:
+    """The columns, and the claim."""
+    fdr, online = check_fdr(fdr), rules.find(rule, "apply-rule")
+    resolved = online.build(fdr, preset, horizon)
     if resolved.conditional and table.has("p_adjusted") and table.has("enroll"):
         raise InputError(
             f"{table.name}: these look like the joint p-values of `screening batch`, on which {rule} enrolls "
@@ -52,4 +54,8 @@ def apply_to_table(
         )
         raise InputError(f"{table.place(row, column)}: {cause} Give a number from 0 to 1.")
     levels, decisions = resolved.run(p_values.tolist())
-    return {"p": p_values, "level": np.array(levels), "reject": np.array(decisions, dtype=bool)}
+    return {
+        "p": p_values,
+        "level": np.array(levels),
+        "reject": np.array(decisions, dtype=bool),
+    }, online.own_claim(fdr)

@@ -2,26 +2,22 @@
 
 import textwrap
 from bisect import bisect_left
-from dataclasses import dataclass, replace
-from functools import cached_property
 from os import PathLike
 from typing import Literal
 
 import numpy as np
 
-from screening.forecast import UNRELIABLE_CHANCE, Population, batch_nobody, stream_nobody
+from screening import rules
 from screening.frozen import Frozen
 from screening.model.model import Model, as_model
-from screening.model.strata import Strata, aligned, fit_strata
-from screening.rules.batch import ADJUSTMENTS
-from screening.rules.fixed import frozen_bh
-from screening.rules.presets import HORIZON_DEFAULT, WEALTH_RULES, wealth_rule
-from screening.rules.target import STRATA_DEFAULT, check_confidence, check_fdr, working_rate
+from screening.rules.base import Rule
+from screening.rules.choices import HORIZON_DEFAULT, Choices, check_confidence, check_fdr, check_horizon
+from screening.rules.forecast import UNRELIABLE_CHANCE, Forecaster
+from screening.rules.frozen_bh import REFERENCE_ROWS
+from screening.rules.strata import STRATA_DEFAULT, fit_strata
+from screening.rules.strata_table import Strata, aligned
 
-FDR_RULES = ("bh", "bonferroni", "frozen-bh", *WEALTH_RULES)
 GUARANTEES = ("paper", "strict")
-REFERENCE_ROWS = 200
-"""The size of the reference cohort that frozen BH is assumed to have."""
 
 REUSE = (
     "This forecast reads the calibration outcomes, so choosing by it is not an analysis fixed beforehand. "
@@ -31,8 +27,6 @@ REUSE = (
 )
 
 _ARRIVALS_MAX = 10_000
-_REPEATS_MIN = 20
-_STEPS_PER_RULE = 50_000
 _TARGETS = tuple(hundredths / 100 for hundredths in range(1, 100))
 _LINE_WIDTH = 100
 
@@ -68,7 +62,7 @@ class Forecast(Frozen):
             f"{_percent(self.share_low)} to {_percent(self.share_high)}",
             _percent(self.nobody),
             "" if screened is None else f"{screened:,.{int(screened < 10)}f}",
-            "" if self.rule == "strata" else "none" if smallest is None else f"{smallest:.2f}",
+            "" if self.guarantee is None else "none" if smallest is None else f"{smallest:.2f}",
         )
 
 
@@ -121,109 +115,48 @@ def plan(
 ) -> Plan:
     """Forecast every rule under both guarantees, and advise. The same arguments give the same plan."""
     model = as_model(model)
-    forecaster = Forecaster(model, check_fdr(fdr), horizon, preset, deterministic)
-    tested = fit_strata(model, STRATA_DEFAULT if strata is None else strata, check_confidence(confidence))
-    forecasts = {
-        (rule, guarantee): forecaster.forecast(rule, guarantee).model_copy(
-            update={"smallest_fdr": forecaster.smallest_fdr(rule, guarantee)}
-        )
-        for guarantee in GUARANTEES
-        for rule in FDR_RULES
-    }
-    by_strata = forecaster.forecast_strata(tested)
+    fdr = check_fdr(fdr)
+    check_horizon(horizon)
+    choices = Choices(horizon, deterministic, preset, fdr, confidence=confidence, strata=strata)
+    forecaster = Forecaster(model.evidence(), min(horizon or HORIZON_DEFAULT, _ARRIVALS_MAX), deterministic)
+    tested = fit_strata(
+        forecaster.evidence, STRATA_DEFAULT if strata is None else strata, check_confidence(confidence)
+    )
+    # The rules that spend wealth come last.
+    offered = sorted(map(rules.find, rules.names("plan")), key=lambda rule: "preset" in rule.takes)
+    forecasts = {}
+    for guarantee in GUARANTEES:
+        for rule in (rule for rule in offered if "guarantee" in rule.takes):
+            own = choices._replace(guarantee=guarantee)
+            smallest = {"smallest_fdr": smallest_fdr(rule, forecaster, own)}
+            forecasts[rule.name, guarantee] = forecast(rule, forecaster, own).model_copy(update=smallest)
+    by_strata = forecast(rules.find("strata"), forecaster, choices)
     choice = choose(forecasts["bh", "paper"], forecasts["bh", "strict"], by_strata)
     return Plan(
-        fdr=forecaster.fdr,
+        fdr=fdr,
         arrivals=forecaster.arrivals,
         calibration_rows=len(model.trial.effects),
-        non_responders=int(np.sum(model.trial.pseudo_outcomes <= model.calibration_rows().thresholds)),
+        non_responders=int(np.sum(forecaster.evidence.gains <= 0)),
         forecasts=(*forecasts.values(), by_strata),
         strata=tested,
         choice=choice,
-        advice=tuple(_advice(choice, forecaster, forecasts, by_strata)),
+        advice=tuple(_advice(choice, fdr, model.design.kappa, forecasts, by_strata)),
     )
 
 
-@dataclass(frozen=True)
-class Forecaster:
-    """Runs the product's own rules on candidates drawn into the gaps between the calibration rows."""
-
-    model: Model
-    fdr: float
-    horizon: int | None = None
-    preset: str = "conformal"
-    deterministic: bool = False
-    steps: int = _STEPS_PER_RULE
-    """About how many arrivals a wealth rule is run on in all, which bounds the time taken."""
-    seed: int = 0
-    """A study of many models varies it, or they would all share one Monte Carlo error."""
-
-    def __post_init__(self) -> None:
-        # Building a rule refuses a bad horizon or preset in the words that `open` uses.
-        wealth_rule("lord", self.fdr, self.preset, self.horizon)
-
-    @property
-    def arrivals(self) -> int:
-        return min(self.horizon or HORIZON_DEFAULT, _ARRIVALS_MAX)
-
-    def forecast(self, rule: str, guarantee: str) -> Forecast:
-        return _summarise(rule, guarantee, self._shares(rule, self._rate(guarantee, self.fdr)))
-
-    def forecast_strata(self, strata: Strata) -> Forecast:
-        enrolled = strata.p_values(self._joint.margins) <= strata.level
-        return _summarise("strata", None, enrolled[self._joint.kinds(self.arrivals)].mean(axis=1))
-
-    def smallest_fdr(self, rule: str, guarantee: str) -> float | None:
-        index = bisect_left(_TARGETS, True, key=lambda fdr: self._nobody(rule, guarantee, fdr) < 0.5)
-        return _TARGETS[index] if index < len(_TARGETS) else None
-
-    def _shares(self, rule: str, rate: float) -> np.ndarray:
-        """The share enrolled in each simulated run."""
-        if rule in ADJUSTMENTS:
-            cohorts = self._joint.p_values(self.arrivals)
-            shares = [np.mean(ADJUSTMENTS[rule](cohort) <= rate) for cohort in cohorts]
-        elif rule == "frozen-bh":
-            shares = []
-            for p_values in self._joint.p_values(REFERENCE_ROWS + self.arrivals):
-                cutoff = frozen_bh(p_values[:REFERENCE_ROWS], rate).cutoff
-                shares.append(np.mean(p_values[REFERENCE_ROWS:] <= cutoff))
-        else:
-            online = wealth_rule(rule, rate, self.preset, self.horizon)
-            repeats = max(self.steps // self.arrivals, _REPEATS_MIN)
-            streams = self._population(online.conditional).p_values(self.arrivals)[:repeats]
-            shares = [np.mean(online.run(stream)[1]) for stream in streams.tolist()]
-        return np.array(shares)
-
-    def _nobody(self, rule: str, guarantee: str, fdr: float) -> float:
-        rate = self._rate(guarantee, fdr)
-        if rule in ADJUSTMENTS:
-            return batch_nobody(self._joint, rule, rate, self.arrivals)
-        if rule == "frozen-bh":
-            return float(np.mean(self._shares(rule, rate) == 0))
-        online = wealth_rule(rule, rate, self.preset, self.horizon)
-        return stream_nobody(self._population(online.conditional), online, self.arrivals)
-
-    def _rate(self, guarantee: str, fdr: float) -> float:
-        return working_rate(fdr, guarantee, self.model.design.kappa)
-
-    def _population(self, conditional: bool) -> Population:
-        return self._conditional if conditional else self._joint
-
-    @cached_property
-    def _joint(self) -> Population:
-        return replace(Population.of(self.model, deterministic=self.deterministic), seed=self.seed)
-
-    @cached_property
-    def _conditional(self) -> Population:
-        population = Population.of(self.model, conditional=True, deterministic=self.deterministic)
-        return replace(population, seed=self.seed)
+def smallest_fdr(rule: Rule, forecaster: Forecaster, choices: Choices) -> float | None:
+    index = bisect_left(
+        _TARGETS, True, key=lambda fdr: rule.nobody(forecaster, choices._replace(fdr=fdr)) < 0.5
+    )
+    return _TARGETS[index] if index < len(_TARGETS) else None
 
 
-def _summarise(rule: str, guarantee: str | None, shares: np.ndarray) -> Forecast:
+def forecast(rule: Rule, forecaster: Forecaster, choices: Choices) -> Forecast:
+    shares = rule.shares(forecaster, rule.narrow(choices, forecaster.evidence.design))
     share, (low, high) = float(shares.mean()), np.quantile(shares, [0.1, 0.9]).tolist()
     return Forecast(
-        rule=rule,
-        guarantee=guarantee,
+        rule=rule.name,
+        guarantee=choices.guarantee if "guarantee" in rule.takes else None,
         share=share,
         share_low=low,
         share_high=high,
@@ -248,16 +181,16 @@ def choose(paper: Forecast, strict: Forecast, strata: Forecast) -> Choice:
 
 
 def _advice(
-    choice: Choice, forecaster: Forecaster, forecasts: dict[tuple[str, str], Forecast], strata: Forecast
+    choice: Choice, fdr: float, kappa: float, forecasts: dict[tuple[str, str], Forecast], strata: Forecast
 ) -> list[str]:
-    fdr, paper, strict = forecaster.fdr, forecasts["bh", "paper"], forecasts["bh", "strict"]
+    paper, strict = forecasts["bh", "paper"], forecasts["bh", "strict"]
     if choice in ("paper", "strict"):
         bh, frozen, lord = (forecasts[rule, choice] for rule in ("bh", "frozen-bh", "lord"))
         if choice == "strict":
             claim = "Use --guarantee strict: it needs no ordering condition, and here it costs little."
         else:
             claim = (
-                f"Use --guarantee paper, whose bound is {min(fdr / forecaster.model.design.kappa, 1):.3g} if "
+                f"Use --guarantee paper, whose bound is {min(fdr / kappa, 1):.3g} if "
                 f"non-beneficiaries have no effect at all. With strict, BH {_outlook(strict)}."
             )
         return [

@@ -6,21 +6,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from screening import rules
+from screening.conformal import Floats
 from screening.conformal.calibration import Score
 from screening.errors import ScreeningWarning
 from screening.learn.fit import fit_details
 from screening.learn.options import Options
 from screening.model.model import Model
-from screening.model.strata import fit_strata
-from screening.rules.base import Stepper, passes
-from screening.rules.batch import ADJUSTMENTS
-from screening.rules.fixed import FixedLevel, frozen_bh
-from screening.rules.presets import wealth_rule
-from screening.rules.target import CONFIDENCE_DEFAULT, STRATA_DEFAULT, working_rate
+from screening.rules.base import Cohort
+from screening.rules.choices import Choices
+from screening.rules.evidence import Design
 from screening.study import ordering
 from screening.study.scenarios import COVARIATES, Scenario, columns, draw_covariates
 
 _WEALTH_STEPS = 50
+_DEFAULT_CHOICES = Choices(fdr=0.15)
 _PARTS = ("trial", "registry", "fit", "arrivals", "reference", "arrivals' u", "reference's u", "oracle")
 
 
@@ -37,15 +37,16 @@ class Protocol:
     """What all the replications of a study share."""
 
     methods: tuple[Method, ...] = ()
-    fdr: float = 0.15
-    confidence: float = CONFIDENCE_DEFAULT
+    choices: Choices = _DEFAULT_CHOICES
     arrivals: int = 500
     reference_rows: int = 200
-    horizon: int | None = None
     threshold: float = 0.0
     score: Score = "clip"
-    deterministic: bool = False
     seed: int = 0
+
+    def choices_of(self, method: Method, design: Design) -> Choices:
+        own = {name: value for name, value in method._asdict().items() if name != "rule" and value}
+        return rules.find(method.rule).narrow(self.choices._replace(**own), design)
 
     @property
     def checkpoints(self) -> list[int]:
@@ -77,25 +78,23 @@ class Replication:
         self.model = self._fit(learner)
         self.inputs = draw_covariates(self._rng("arrivals"), protocol.arrivals)
         self.benefits = scenario.effects(columns(self.inputs)) > protocol.threshold
-        self._scored = self.model.score(self.inputs)
-        self._u = self._tie_breakers("arrivals' u", protocol.arrivals)
+        self._evidence = self.model.evidence()
+        self._arrivals = self._cohort(self.inputs, "arrivals' u")
+        self._reference = self._cohort(
+            draw_covariates(self._rng("reference"), protocol.reference_rows), "reference's u"
+        )
 
     def p_values(self, *, conditional: bool) -> np.ndarray:
-        return self.model.evidence().calibration(conditional=conditional).p_values(self._scored, self._u)
+        return self._evidence.calibration(conditional=conditional).p_values(
+            self._arrivals.scored, self._arrivals.draw()
+        )
 
     def decide(self, method: Method) -> tuple[np.ndarray, list[float]]:
         """Whom a method enrolls, and its wealth at each checkpoint."""
-        protocol = self.protocol
-        if method.rule == "strata":
-            strata = fit_strata(self.model, STRATA_DEFAULT, protocol.confidence)
-            return _stream(FixedLevel(strata.level, "strata"), strata.p_values(self._scored.margins), [])
-        rate = working_rate(protocol.fdr, method.guarantee, self.model.design.kappa)
-        if method.rule in ADJUSTMENTS:
-            return ADJUSTMENTS[method.rule](self.p_values(conditional=False)) <= rate, []
-        if method.rule == "frozen-bh":
-            return _stream(frozen_bh(self._reference_p_values(), rate), self.p_values(conditional=False), [])
-        rule = wealth_rule(method.rule, rate, method.preset, protocol.horizon)
-        return _stream(rule, self.p_values(conditional=rule.conditional), protocol.checkpoints)
+        choices = self.protocol.choices_of(method, self.model.design)
+        return rules.find(method.rule).run(
+            self._evidence, choices, self._arrivals, self._reference, self.protocol.checkpoints
+        )
 
     def outcome(self, method: Method) -> Outcome:
         enroll, wealth = self.decide(method)
@@ -132,28 +131,14 @@ class Replication:
         with warnings.catch_warnings(action="ignore", category=ScreeningWarning):
             return fit_details(trial, options, external=registry, check_allocation=False).model
 
-    def _reference_p_values(self) -> np.ndarray:
-        count = self.protocol.reference_rows
-        scored = self.model.score(draw_covariates(self._rng("reference"), count))
-        return (
-            self.model.evidence().calibration().p_values(scored, self._tie_breakers("reference's u", count))
+    def _cohort(self, inputs: Floats, part: str) -> Cohort:
+        u = (
+            np.ones(len(inputs))
+            if self.protocol.choices.deterministic
+            else self._rng(part).random(len(inputs))
         )
-
-    def _tie_breakers(self, part: str, count: int) -> np.ndarray:
-        return np.ones(count) if self.protocol.deterministic else self._rng(part).random(count)
+        return Cohort(self.model.score(inputs), lambda: u)
 
     def _rng(self, part: str) -> np.random.Generator:
         key = self._index, _PARTS.index(part)
         return np.random.default_rng(np.random.SeedSequence(self.protocol.seed, spawn_key=key))
-
-
-def _stream(rule: Stepper, p_values: np.ndarray, checkpoints: list[int]) -> tuple[np.ndarray, list[float]]:
-    state, noted, decisions = rule.start(), set(checkpoints), []
-    states = [state] if noted else []
-    for p_value in p_values.tolist():
-        enroll = passes(p_value, rule.level(state))
-        state = rule.advance(state, p_value, enroll)
-        decisions.append(enroll)
-        if state.decided in noted:
-            states.append(state)
-    return np.array(decisions), [rule.wealth(state) or 0.0 for state in states]

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, fields
 from os import PathLike
@@ -10,22 +11,26 @@ from typing import Any, NamedTuple
 import joblib
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
+from screening import rules
 from screening.conformal.calibration import Score
 from screening.errors import InputError, warn
 from screening.learn.learners import choose_learner
 from screening.learn.options import parse_allocation
-from screening.model.guarantee import fdr_statement, strata_statement
-from screening.rules.batch import ADJUSTMENTS
+from screening.progress import progress_bar
+from screening.rules.choices import (
+    Choices,
+    check_confidence,
+    check_fdr,
+    check_guarantee,
+    check_horizon,
+    check_preset,
+)
 from screening.rules.evidence import Design
-from screening.rules.presets import WEALTH_RULES, wealth_rule
-from screening.rules.target import check_confidence, check_fdr, working_rate
 from screening.study import ordering
 from screening.study.replication import Method, Outcome, Protocol, Replication
 from screening.study.scenarios import SCENARIOS, Noise, Scenario, check_count, check_range
 
-RULES = (*ADJUSTMENTS, *WEALTH_RULES, "frozen-bh", "strata")
 SETTINGS = ("scenario", *(field.name for field in fields(Scenario)[1:]), "learner")
 """The columns that tell one setting of a study from another."""
 _REPLICATIONS_PER_TASK = 5
@@ -106,18 +111,15 @@ def simulate(
         raise InputError(f"--seed: {seed!r} is not a seed. Give a whole number, from 0 up.")
     if table not in _TABLES:
         raise InputError(f'--table: "{table}" is not a table. Choose from {", ".join(_TABLES)}.')
-    protocol = Protocol(
-        methods=_methods(rule, preset, guarantee, fdr, horizon),
+    check_horizon(horizon)
+    choices = Choices(
+        horizon=arrivals if horizon is None else horizon,
+        deterministic=deterministic,
         fdr=check_fdr(fdr),
         confidence=check_confidence(confidence),
-        arrivals=arrivals,
-        reference_rows=reference_rows,
-        horizon=arrivals if horizon is None else horizon,
-        threshold=threshold,
-        score=score,
-        deterministic=deterministic,
-        seed=seed,
     )
+    methods = _methods(rule, preset, guarantee)
+    protocol = Protocol(methods, choices, arrivals, reference_rows, threshold, score, seed)
     if plots is not None:
         from screening.study import simulation_plots
 
@@ -148,20 +150,15 @@ def _several(flag: str, given: Any) -> list[Any]:
     return [value for place, value in enumerate(values) if value not in values[:place]]
 
 
-def _methods(
-    rules: Any, presets: Any, guarantees: Any, fdr: float, horizon: int | None
-) -> tuple[Method, ...]:
+def _methods(names: Any, presets: Any, guarantees: Any) -> tuple[Method, ...]:
     methods = []
-    for rule, preset, guarantee in itertools.product(
-        _several("--rule", rules), _several("--preset", presets), _several("--guarantee", guarantees)
+    for name, preset, guarantee in itertools.product(
+        _several("--rule", names), _several("--preset", presets), _several("--guarantee", guarantees)
     ):
-        if rule not in RULES:
-            raise InputError(f'--rule: "{rule}" is not a rule. Choose from {", ".join(RULES)}.')
+        takes = rules.find(name, "simulate").takes
         # A bad setting is refused now, and not after the first fit.
-        wealth_rule(WEALTH_RULES[0], working_rate(fdr, guarantee, kappa=0.5), preset, horizon)
-        methods.append(
-            Method(rule, preset if rule in WEALTH_RULES else "", "" if rule == "strata" else guarantee)
-        )
+        settings = {"preset": check_preset(preset), "guarantee": check_guarantee(guarantee)}
+        methods.append(Method(name, **{each: value for each, value in settings.items() if each in takes}))
     return tuple(dict.fromkeys(methods))
 
 
@@ -176,12 +173,12 @@ def _run(
     ]
     parallel = joblib.Parallel(min(workers, len(tasks)), return_as="generator")
     finished, results = parallel(tasks), []
-    with tqdm(total=len(settings) * replications, unit="trial", disable=None, leave=False) as progress:
+    with progress_bar(len(settings) * replications, "Simulating", sys.stderr.isatty()) as advance:
         for scenario, _ in settings:
             done = []
             for share in itertools.islice(finished, len(shares)):
                 done += share
-                progress.update(len(share))
+                advance(len(share))
             results.append(_without_refusals(scenario, done))
     # joblib lets go of its workers only once its generator has ended.
     next(finished, None)
@@ -268,7 +265,7 @@ def _wealth(results: list[_Result], protocol: Protocol) -> pd.DataFrame:
     rows = [
         (*method, arrival, *mean_and_error(each.wealth[place] for each in outcomes))
         for method, outcomes in _by_method(results, protocol)
-        if method.rule in WEALTH_RULES
+        if outcomes[0].wealth
         for place, arrival in enumerate(protocol.checkpoints)
     ]
     return pd.DataFrame(rows, columns=[*Method._fields, "arrival", "wealth", "wealth_se"])
@@ -285,9 +282,7 @@ _TABLES = {"results": _results, "replications": _replications, "wealth": _wealth
 
 def _statements(protocol: Protocol, designs: Iterable[Design]) -> list[str]:
     statements = (
-        strata_statement(protocol.confidence, design)
-        if method.rule == "strata"
-        else fdr_statement(method.rule, protocol.fdr, method.guarantee, design)
+        rules.find(method.rule).claim(protocol.choices_of(method, design), design)
         for design in designs
         for method in protocol.methods
     )

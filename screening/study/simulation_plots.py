@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from screening import rules
 from screening.errors import InputError
 from screening.study.replication import Method
 from screening.tables import atomic_write, check_writable, write_table
@@ -58,7 +59,9 @@ def write(
 
 
 def _results(table: pd.DataFrame, shown: list[str], fdr: float) -> Figure:
-    labels = _labels(table).replace("strata", "strata (no FDR claim)")
+    labels = _labels(table) + [
+        "" if rules.find(name).about == "patient" else " (no FDR claim)" for name in table["rule"]
+    ]
     figure = Figure(layout="constrained")
     for axes, rows in _panels(figure, table, shown, height=1.1 + 0.27 * labels.nunique(), share_y=True):
         for column, name, style in ("power", "power", "oC0"), ("fdr", "FDR", "DC3"):
@@ -76,11 +79,11 @@ def _wealth(table: pd.DataFrame, shown: list[str]) -> Figure:
         return _finish(figure, "None of these rules has wealth")
     labels = _labels(table)
     for axes, rows in _panels(figure, table, shown):
-        rules = rows["rule"].unique().tolist()
+        names = rows["rule"].unique().tolist()
         for label, line in rows.groupby(labels[rows.index], sort=False):
             method = Method._make(line[list(Method._fields)].iloc[0])
             style = ("-", "--", "-.", ":")[(method.guarantee == "strict") + 2 * (method.preset == "textbook")]
-            colour, error = f"C{rules.index(method.rule)}", _Z * line["wealth_se"]
+            colour, error = f"C{names.index(method.rule)}", _Z * line["wealth_se"]
             axes.plot(line["arrival"], line["wealth"], color=colour, linestyle=style, label=label)
             low, high = (line["wealth"] - error).clip(lower=0), line["wealth"] + error
             axes.fill_between(line["arrival"], low, high, color=colour, alpha=0.12, linewidth=0)

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import joblib
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
-from screening.cohort import Analysis, check_analysis, read_cohort, screen_candidates
+from screening.cohort import Analysis, read_cohort, screen_candidates
 from screening.errors import InputError, ScreeningWarning
 from screening.learn.fit import fit_details
 from screening.learn.options import Options
+from screening.progress import progress_bar
+from screening.rules.choices import Choices
 from screening.study.scenarios import check_count
 from screening.tables import Table, TableSource, read_table, to_frame
 
@@ -76,34 +77,21 @@ def stability(
         [read_table(source, name=f"external table {number}") for number, source in enumerate(sources, 1)],
         Options(**fit_options),
         read_table(cohort, name="the cohort"),
-        choose_analysis(fdr, method, guarantee, confidence, strata, deterministic),
+        Analysis(
+            method,
+            Choices(
+                deterministic=deterministic,
+                fdr=fdr,
+                guarantee=guarantee,
+                confidence=confidence,
+                strata=strata,
+            ),
+        ),
         skip_invalid,
     )
     frame = to_frame(repeat_splits(study, splits, workers, progress).columns)
     frame.attrs["guarantee"] = DESCRIPTIVE
     return frame
-
-
-def choose_analysis(
-    fdr: float | None,
-    method: str,
-    guarantee: str,
-    confidence: float | None,
-    strata: int | None,
-    deterministic: bool,
-) -> Analysis:
-    """The batch that each split runs: one direction, with the tie-breakers of that split's model."""
-    return Analysis(
-        fdr=fdr,
-        method=method,
-        guarantee=guarantee,
-        weighted=False,
-        both_directions=False,
-        confidence=confidence,
-        strata=strata,
-        deterministic=deterministic,
-        seed=None,
-    )
 
 
 def repeat_splits(study: Study, splits: int, workers: int | None, progress: bool) -> Stability:
@@ -117,9 +105,9 @@ def repeat_splits(study: Study, splits: int, workers: int | None, progress: bool
             "Use `screening batch`."
         )
     study.cohort.require([study.options.id or "id", *study.options.features])
-    with tqdm(total=splits, unit="split", disable=not progress, leave=False) as bar:
+    with progress_bar(splits, "Fitting", progress) as advance:
         first = _screen_split(study, 0)
-        bar.update()
+        advance(1)
         times, selected = first["enroll"].astype(np.int64), [first["enroll"].sum()]
         # Sums of differences from the first split keep the memory flat and the variance accurate.
         total, squares = np.zeros((2, len(times)))
@@ -129,7 +117,7 @@ def repeat_splits(study: Study, splits: int, workers: int | None, progress: bool
             selected.append(enroll.sum())
             total += effects - first["effect"]
             squares += (effects - first["effect"]) ** 2
-            bar.update()
+            advance(1)
     columns = {
         "id": first["id"],
         "selection_frequency": times / splits,
@@ -146,10 +134,10 @@ def _screen_split(study: Study, number: int) -> dict[str, Any]:
     trial_id = study.options.id if study.trial.has(id_column) else None
     options = replace(study.options, id=trial_id, seed=study.options.seed + number)
     model = fit_details(study.trial, options, external=study.external).model
-    check_analysis(study.analysis, model)
+    analysis = study.analysis.checked(model)
     # The codes of categories differ from split to split, so each model parses the cohort for itself.
     candidates = read_cohort(model, study.cohort, id_column, study.skip_invalid)
-    return screen_candidates(model, candidates, study.analysis).columns
+    return screen_candidates(model, candidates, analysis).columns
 
 
 def _later_split(study: Study, number: int) -> tuple[np.ndarray, np.ndarray]:

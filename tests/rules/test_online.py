@@ -8,17 +8,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import screening
+from screening import rules
 from screening.rules.addis import Addis
-from screening.rules.base import Stepper, passes
-from screening.rules.batch import bh, bonferroni
-from screening.rules.fixed import frozen_bh
+from screening.rules.bh import bh
+from screening.rules.frozen_bh import frozen_bh
 from screening.rules.geometric import Geometric
 from screening.rules.lord import Lord
-from screening.rules.presets import WEALTH_RULES, wealth_rule
+from screening.rules.stepper import Stepper, passes
 from screening.rules.textbook import Textbook
 
 REFERENCE = pd.read_csv(Path(__file__).parents[1] / "reference/online_rules.csv", dtype=str).astype(float)
-every_rule = pytest.mark.parametrize("name", WEALTH_RULES)
+every_rule = pytest.mark.parametrize("name", rules.names("apply-rule"))
 every_preset = pytest.mark.parametrize("preset", ["conformal", "textbook"])
 MIXTURE = Geometric((0.7, 0.3), (0.9, 0.99))
 GAMMAS = {
@@ -51,13 +51,13 @@ def test_textbook_rules_match_onlinefdr(name):
 @pytest.mark.parametrize("name", ["lond", "lond-dep"])
 @every_preset
 def test_a_short_cut_gives_the_bits_that_a_stream_gets(name, preset):
-    rule, p_values = wealth_rule(name, 0.15, preset), mixed_p_values(3000)
+    rule, p_values = rules.find(name).build(0.15, preset), mixed_p_values(3000)
     assert rule.run(p_values) == Stepper.run(rule, p_values)
 
 
 def test_adjusted_p_values_match_r():
     np.testing.assert_allclose(bh(REFERENCE["p"].to_numpy()), REFERENCE["bh_adjusted"], rtol=1e-12)
-    assert bonferroni(np.array([0.01, 0.6])).tolist() == [0.02, 1.0]
+    assert rules.find("bonferroni").adjust(np.array([0.01, 0.6])).tolist() == [0.02, 1.0]
 
 
 @pytest.mark.parametrize("gamma", GAMMAS)
@@ -89,7 +89,7 @@ def test_addis_equals_its_formula_over_several_windows(gamma):
 @every_preset
 @pytest.mark.parametrize("history", [mixed_p_values(300), [0.0] * 400], ids=["mixed", "capped"])
 def test_wealth_falls_by_each_level_that_is_spent(name, preset, history):
-    rule = wealth_rule(name, 0.15, preset)
+    rule = rules.find(name).build(0.15, preset)
     state = state_after(rule, history)
     ticking = (rule.lam + rule.tau) / 2 if isinstance(rule, Addis) else 1.0
     before, spent = rule.wealth(state), 0.0
@@ -102,21 +102,21 @@ def test_wealth_falls_by_each_level_that_is_spent(name, preset, history):
 
 @pytest.mark.parametrize("name", ["lord", "lond", "lond-dep"])
 def test_conformal_wealth_is_the_sum_of_all_future_levels(name):
-    rule = wealth_rule(name, 0.15)
+    rule = rules.find(name).build(0.15)
     levels, _ = rule.run([1.0] * 100_000)
     assert rule.wealth(rule.start()) == pytest.approx(sum(levels), rel=1e-2)
 
 
 @given(st.lists(st.floats(0, 1), max_size=60))
 def test_textbook_lord_never_spends_more_than_it_has_earned(p_values):
-    levels, decisions = wealth_rule("lord", 0.15, "textbook").run(p_values)
+    levels, decisions = rules.find("lord").build(0.15, "textbook").run(p_values)
     assert (np.cumsum(levels) <= 0.15 * np.maximum(np.cumsum(decisions), 1) + 1e-12).all()
 
 
 @every_rule
 @every_preset
 def test_advancing_leaves_the_old_state_as_it_was(name, preset):
-    rule = wealth_rule(name, 0.15, preset)
+    rule = rules.find(name).build(0.15, preset)
     state = state_after(rule, mixed_p_values(50))
     before = rule.level(state), rule.wealth(state)
     assert rule.wealth(rule.advance(state, 0.0, True)) > before[1]
@@ -125,7 +125,7 @@ def test_advancing_leaves_the_old_state_as_it_was(name, preset):
 
 @every_rule
 def test_conformal_state_does_not_grow(name):
-    rule = wealth_rule(name, 0.15)
+    rule = rules.find(name).build(0.15)
     assert len(state_after(rule, mixed_p_values(3000)).balance) == len(rule.start().balance)
 
 
@@ -142,6 +142,7 @@ def test_parameters_outside_the_theory_are_refused():
 
 def test_addis_asks_more_of_ones_own_p_values_than_saffron():
     said = {
-        name: screening.apply_rule([0.5], rule=name, fdr=0.15).attrs["guarantee"] for name in WEALTH_RULES
+        name: screening.apply_rule([0.5], rule=name, fdr=0.15).attrs["guarantee"]
+        for name in rules.names("apply-rule")
     }
     assert [name for name in said if "uniformly conservative" in said[name]] == ["addis"]

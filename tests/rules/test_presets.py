@@ -5,10 +5,10 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from screening import rules
 from screening.rules.addis import Addis
 from screening.rules.geometric import Geometric
 from screening.rules.lord import Lord, largest_reward
-from screening.rules.presets import wealth_rule
 from screening.rules.textbook import Textbook
 
 Q = 0.15
@@ -30,7 +30,7 @@ def conformal_p_values(rng, count, conditional):
 @example([0.0] * 30 + [0.75] * 20_000, 1)
 @example([0.0] + [0.75] * 20_000, 1)
 def test_the_charges_stay_within_the_budget_of_the_proof(name, p_values, horizon):
-    rule = wealth_rule(name, Q, horizon=horizon)
+    rule = rules.find(name).build(Q, horizon=horizon)
     levels, enrolled = map(np.array, rule.run(p_values))
     if name == "lord":
         charges = levels.sum() + levels[enrolled].sum() / max(enrolled.sum(), 1)
@@ -43,7 +43,7 @@ def test_the_charges_stay_within_the_budget_of_the_proof(name, p_values, horizon
 @tuned
 @given(streams, horizons, st.data())
 def test_one_more_enrollment_lowers_no_level(name, p_values, horizon, data):
-    rule, t = wealth_rule(name, Q, horizon=horizon), data.draw(st.integers(0, len(p_values) - 1))
+    rule, t = rules.find(name).build(Q, horizon=horizon), data.draw(st.integers(0, len(p_values) - 1))
     levels, _ = rule.run(p_values)
     raised, _ = rule.run([*p_values[:t], 0.0, *p_values[t + 1 :]])
     assert (np.array(raised) >= np.array(levels) - 1e-15).all()
@@ -66,7 +66,7 @@ def test_the_fdr_nears_the_target_and_stays_below_it_in_the_worst_case(rule, flo
 
 
 def test_w0_and_rewards_are_each_spent_by_their_own_sequence():
-    rule = wealth_rule("lord", Q)
+    rule = rules.find("lord").build(Q)
     levels, _ = rule.run([1.0, 0.0, 1.0, 1.0])
     assert levels[1] == pytest.approx(Q * rule.gamma0.at(2))
     assert levels[3] == pytest.approx(Q * rule.gamma0.at(4) + rule.reward * rule.gamma.at(2))
@@ -76,14 +76,14 @@ def test_w0_and_rewards_are_each_spent_by_their_own_sequence():
     ("name", "low", "high"), [("lord", 0.1, 0.3), ("saffron", 0.3, 0.55), ("addis", 0.3, 0.55)]
 )
 def test_most_streams_outlast_a_hundred_opening_misses(name, low, high):
-    rule, rng = wealth_rule(name, Q), np.random.default_rng(0)
+    rule, rng = rules.find(name).build(Q), np.random.default_rng(0)
     runs = [rule.run([0.75] * 100 + conformal_p_values(rng, 400, rule.conditional))[1] for _ in range(200)]
     assert low < np.mean([not any(decisions) for decisions in runs]) < high
 
 
 @tuned
 def test_a_stream_of_ten_thousand_still_enrolls_at_its_end(name):
-    rule = wealth_rule(name, Q, horizon=10_000)
+    rule = rules.find(name).build(Q, horizon=10_000)
     _, decisions = rule.run(conformal_p_values(np.random.default_rng(0), 10_000, rule.conditional))
     assert 0.4 < np.mean(decisions[-1000:]) < 0.6
 

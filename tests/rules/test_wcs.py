@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from screening.conformal.calibration import Calibration, Scored
 from screening.rules import wcs
-from screening.rules.batch import bh
+from screening.rules.bh import bh
 
 
 def test_wcs_with_equal_weights_selects_as_bh_does():

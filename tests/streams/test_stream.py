@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import screening
+from screening import rules
 from screening.errors import LostTailError, NotFoundError, StreamStoppedError
 from screening.ledger.records import Receipt
-from screening.streams.opening import RULES
 from screening.study.scenarios import Scenario
 from tests.support.logs import read_log
 
@@ -30,8 +30,8 @@ def opened(model, memory_url):
 
 @pytest.mark.parametrize(
     "choices",
-    [{"rule": rule} for rule in RULES]
-    + [{"rule": rule, "preset": "textbook"} for rule in RULES[:5]]
+    [{"rule": rule} for rule in rules.names("open")]
+    + [{"rule": rule, "preset": "textbook"} for rule in rules.names("apply-rule")]
     + [{"weighted": True}, {"weighted": True, "rule": "frozen-bh"}, {"guarantee": "strict"}],
     ids=lambda choices: "-".join(map(str, choices.values())),
 )

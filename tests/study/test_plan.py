@@ -5,13 +5,18 @@ import pytest
 from click.testing import CliRunner
 
 import screening
+from screening import rules
 from screening.cli import main
 from screening.errors import InputError
-from screening.model.strata import fit_strata
-from screening.study.plan import FDR_RULES, Forecaster, choose
+from screening.rules.choices import Choices
+from screening.rules.forecast import Forecaster
+from screening.rules.strata import fit_strata
+from screening.study.plan import choose, forecast, smallest_fdr
 from screening.study.replication import Method, Protocol, Replication
 from screening.study.scenarios import Scenario
 from tests.support.planning import with_rows, with_top_responders
+
+FDR_RULES = [name for name in rules.names("plan") if "guarantee" in rules.find(name).takes]
 
 
 def noisy_trial(rng, rows):
@@ -78,17 +83,17 @@ def test_a_model_with_nothing_to_find_is_advised_against(model):
 
 @pytest.mark.parametrize("rule", ["bh", "frozen-bh", "lord", "saffron"])
 def test_the_smallest_target_is_where_a_rule_starts_to_enroll_more_often_than_not(model, rule):
-    weak = with_top_responders(model, 4)
-    smallest = Forecaster(weak, 0.15, horizon=50).smallest_fdr(rule, "paper")
+    forecaster, rule = Forecaster(with_top_responders(model, 4).evidence(), 50), rules.find(rule)
+    smallest = smallest_fdr(rule, forecaster, Choices(horizon=50))
     below, at = (
-        Forecaster(weak, fdr, horizon=50).forecast(rule, "paper") for fdr in (smallest - 0.01, smallest)
+        forecast(rule, forecaster, Choices(horizon=50, fdr=fdr)) for fdr in (smallest - 0.01, smallest)
     )
     assert below.nobody >= 0.5 > at.nobody
 
 
 def test_no_target_helps_a_model_that_ranks_nobody_apart(model):
     flat = with_rows(model, np.zeros(50), -np.arange(50.0))
-    assert Forecaster(flat, 0.15, deterministic=True).smallest_fdr("bh", "paper") is None
+    assert smallest_fdr(rules.find("bh"), Forecaster(flat.evidence(), deterministic=True), Choices()) is None
 
 
 @pytest.mark.parametrize("name", ["rare", "no-effect"])
@@ -96,11 +101,14 @@ def test_the_forecast_matches_fresh_candidates_and_its_advice_adds_no_false_enro
     gaps, fixed, advised = [], [], []
     for index in range(80):
         trial = Replication(Scenario(name, external_rows=0), "linear", Protocol(arrivals=100), index)
-        forecaster = Forecaster(trial.model, 0.15, horizon=100)
-        paper, strict = (forecaster.forecast("bh", guarantee) for guarantee in ("paper", "strict"))
+        forecaster = Forecaster(trial.model.evidence(), 100)
+        paper, strict = (
+            forecast(rules.find("bh"), forecaster, Choices(fdr=0.15, guarantee=guarantee))
+            for guarantee in ("paper", "strict")
+        )
         got = trial.outcome(Method("bh", "", "paper"))
         gaps.append((paper.share - got.enrolled / 100, paper.nobody - (got.enrolled == 0)))
-        choice = choose(paper, strict, forecaster.forecast_strata(fit_strata(trial.model)))
+        choice = choose(paper, strict, forecast(rules.find("strata"), forecaster, Choices()))
         fixed.append(got.false_share)
         advised.append(
             trial.outcome(Method("bh", "", choice)).false_share if choice in ("paper", "strict") else 0
@@ -116,7 +124,7 @@ def test_with_no_effect_strata_enroll_in_few_fitted_trials():
     scenario = Scenario("no-effect", trial_rows=600, allocation=2 / 3, base_rate=0.1, external_rows=0)
     models = (Replication(scenario, "linear", Protocol(arrivals=1), index).model for index in range(200))
     # Five in a hundred, with two standard errors to spare, is 16.
-    assert 1 <= sum(fit_strata(model).strata[0].passed for model in models) <= 16
+    assert 1 <= sum(fit_strata(model.evidence()).strata[0].passed for model in models) <= 16
 
 
 @pytest.mark.parametrize(

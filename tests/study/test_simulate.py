@@ -4,8 +4,9 @@ import pytest
 from sklearn.linear_model import LinearRegression
 
 import screening
+from screening import rules
 from screening.errors import InputError, ScreeningWarning
-from screening.rules.presets import WEALTH_RULES
+from screening.rules.choices import Choices
 from screening.study.replication import Method, Protocol, Replication
 from screening.study.scenarios import Scenario, columns
 from screening.study.simulate import simulate
@@ -16,7 +17,7 @@ SMALL = {"learner": "linear", "arrivals": 100, "replications": 6, "workers": 1}
 @pytest.fixture(scope="module")
 def replication():
     """A trial large enough for the rules to start with U = 1, where the product draws nothing of its own."""
-    protocol = Protocol(fdr=0.3, arrivals=300, deterministic=True)
+    protocol = Protocol(choices=Choices(fdr=0.3, deterministic=True), arrivals=300)
     return Replication(Scenario(trial_rows=5000, external_rows=0), "linear", protocol, 0)
 
 
@@ -96,7 +97,7 @@ def test_a_setting_that_does_not_apply_to_a_rule_does_not_repeat_it():
 
 def test_wealth_grows_where_patients_benefit_and_drains_where_none_does():
     table = simulate(**SMALL, scenario=["linear", "no-effect"], table="wealth")
-    assert set(table.rule) == set(WEALTH_RULES) - {"lond-dep"}
+    assert set(table.rule) == set(rules.names("apply-rule")) - {"lond-dep"}
     wealth = table[table.rule == "lord"].set_index(["scenario", "arrival"]).wealth
     assert wealth["linear", 0] == wealth["no-effect", 0] == pytest.approx(0.15)
     assert wealth["no-effect", 100] < 0.1 < 0.5 < wealth["linear", 100]

@@ -73,7 +73,7 @@ def test_strict_holds_the_fdr_when_nobody_benefits(base_rate):
 
 @pytest.mark.parametrize(("rate", "status"), [(0.15, 0), (0.9, 1)])
 def test_the_script_fails_when_a_bound_is_missed_and_only_then(monkeypatch, capsys, rate, status):
-    monkeypatch.setattr("screening.study.replication.working_rate", lambda *_: rate)
+    monkeypatch.setattr("screening.rules.fdr.working_rate", lambda *_: rate)
     monkeypatch.setattr(sys, "argv", ["validate", "sizes", "--replications", "3", "--workers", "1"])
     assert runpy.run_path(str(SCRIPT))["main"]() == status
     assert ("MISS" in capsys.readouterr().out) == bool(status)

@@ -12,18 +12,18 @@ import jinja2
 import numpy as np
 from markupsafe import Markup, escape
 
+from screening import rules
 from screening.cohort import Analysis, read_cohort, screen_candidates
 from screening.errors import InputError, ScreeningWarning, warn
 from screening.model.candidates import Candidates
-from screening.model.guarantee import fdr_statement, strata_statement
 from screening.model.model import Model, as_model
-from screening.rules.target import working_rate
+from screening.rules.choices import Choices, working_rate
 from screening.study.plan import plan
 from screening.study.report import cohort_figures, trial_figures
 from screening.study.report.balance import balance_section
 from screening.tables import TableSource, atomic_write, check_writable, read_table
 
-_STATED_RULES = ("bh", "frozen-bh", "lord")
+_STATED_RULES = ("bh", "frozen-bh", "lord", "strata")
 """The rules that a plan can advise."""
 
 
@@ -59,7 +59,7 @@ def report(
         if caught:
             # Those warnings quote cells and ids, which a file that is passed around must not hold.
             notices.append("Reading the cohort gave warnings, which `screening check` lists.")
-        analysis = Analysis(fdr, "bh", guarantee, False, False, None, None, deterministic, None)
+        analysis = Analysis("bh", Choices(deterministic=deterministic, fdr=fdr, guarantee=guarantee))
         cohort_section = _cohort_section(model, candidates, analysis, axes)
     planned = plan(
         model,
@@ -70,7 +70,7 @@ def report(
         strata=strata,
         confidence=confidence,
     )
-    statements = [fdr_statement(rule, fdr, guarantee, model.design) for rule in _STATED_RULES]
+    choices = Choices(fdr=fdr, guarantee=guarantee, confidence=confidence)
     page = _template().render(
         sha256=model.sha256,
         version=version("conformal-screening"),
@@ -83,7 +83,7 @@ def report(
         strata_figure=trial_figures.effects_by_stratum(planned.strata),
         calibration_figure=trial_figures.calibration_scores(model, rate),
         cohort=cohort_section,
-        statements=[*statements, strata_statement(planned.strata.confidence, model.design)],
+        statements=[rules.find(name).claim(choices, model.design) for name in _STATED_RULES],
     )
     with atomic_write(out, force) as file:
         file.write(page.encode())
@@ -100,7 +100,9 @@ def _cohort_section(
     with warnings.catch_warnings(action="ignore", category=ScreeningWarning):
         screened = screen_candidates(model, candidates, analysis).columns
         if min(np.min(each) for each in thresholds) >= 0:
-            both = screen_candidates(model, candidates, analysis._replace(both_directions=True))
+            both = screen_candidates(
+                model, candidates, analysis._replace(choices=analysis.choices._replace(both_directions=True))
+            )
             figure = cohort_figures.two_directions(
                 inputs,
                 shown,
@@ -110,7 +112,11 @@ def _cohort_section(
             )
             directions = {"figure": figure, "statement": both.guarantee}
     selected, columns = int(screened["enroll"].sum()), [dimension.column for dimension in shown]
-    cutoff = working_rate(analysis.fdr, analysis.guarantee, model.design.kappa) * selected / len(inputs)
+    cutoff = (
+        working_rate(analysis.choices.fdr, analysis.choices.guarantee, model.design.kappa)
+        * selected
+        / len(inputs)
+    )
     typical = model.schema.show(cohort_figures.typical(model, inputs).tolist())
     names = [dimension.covariate.name for dimension in shown]
     return {

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.ticker import PercentFormatter
 
 from screening.model.model import Model
-from screening.model.strata import Strata
+from screening.rules.strata_table import Strata
 from screening.study.report.canvas import BLUE, GREY, INK, ORANGE, canvas, dots, image, label
 
 _BALANCE_ROWS_MAX = 25

@@ -11,11 +11,9 @@ import numpy as np
 
 from screening.conformal import Floats
 from screening.conformal.calibration import Scored
-from screening.model.model import Model
-from screening.model.weights import Weights
-from screening.rules.addis import Addis
-from screening.rules.base import State, Stepper
-from screening.rules.fixed import FixedLevel
+from screening.rules.choices import HORIZON_DEFAULT
+from screening.rules.evidence import Evidence
+from screening.rules.stepper import State, Stepper
 
 REPEATS = 200
 UNRELIABLE_CHANCE = 0.25
@@ -24,11 +22,11 @@ UNRELIABLE_CHANCE = 0.25
 _SLOW_START_CHANCE = 0.1
 _SMALL_U = 0.8
 """A first level closer than this to the resolution lets nearly any U through, and is not worth a word."""
-_DRAWS_MAX = 1000
+DRAWS_MAX = 1000
 _UNEVEN_GAPS_MAX = 2000
-_FEW_CANDIDATES = 20
+FEW_CANDIDATES = 20
 _STARVED_CHANCE = 1e-3
-_MEND = "Run `screening plan` on the model to compare the rules, strata included."
+MEND = "Run `screening plan` on the model to compare the rules, strata included."
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,27 +42,28 @@ class Population:
 
     @classmethod
     def of(
-        cls,
-        model: Model,
-        *,
-        conditional: bool = False,
-        deterministic: bool = False,
-        weights: Weights | None = None,
+        cls, evidence: Evidence, *, conditional: bool = False, deterministic: bool = False, seed: int = 0
     ) -> "Population":
-        """Candidates drawn like the trial's patients, or like the cohort that `weights` lead to."""
-        gaps, shares = _gaps(model.calibration_rows(weights))
-        above, ties, total = model.evidence(weights).calibration(conditional=conditional).counts(gaps)
+        """Candidates drawn like the trial's patients, or like the cohort that the weights lead to."""
+        gaps, shares = _gaps(evidence.rows)
+        above, ties, total = evidence.calibration(conditional=conditional).counts(gaps)
         own = 1.0 if gaps.weights is None else gaps.weights
         floors, widths = above / (total + own), (own + ties) / (total + own)
         if deterministic:
             floors, widths = (above + (own + ties)) / (total + own), np.zeros(len(shares))
-        return cls(gaps.margins, shares / shares.sum(), floors, widths)
+        return cls(gaps.margins, shares / shares.sum(), floors, widths, seed)
 
     def chance(self, level: float) -> float:
         """The chance that one candidate's p-value is at most `level`."""
         certain = (self.floors <= level).astype(np.float64)
         within = np.divide(level - self.floors, self.widths, out=certain, where=self.widths > 0)
         return float(self.shares @ within.clip(0, 1))
+
+    def none_pass(self, level: float, count: int) -> float:
+        """The chance that none of `count` candidates has a p-value of at most `level`."""
+        if count <= DRAWS_MAX:
+            return float(np.mean(self.p_values(count).min(axis=1) > level))
+        return (1 - self.chance(level)) ** count
 
     def kinds(self, count: int) -> np.ndarray:
         """`count` candidates from each of the populations, one to a row, that could have given these rows."""
@@ -84,6 +83,27 @@ class Population:
             u = np.random.default_rng(2 * self.seed + 1).random(kinds.shape)
             self._drawn[count] = self.floors[kinds] + u * self.widths[kinds]
         return self._drawn[count]
+
+
+@dataclass(frozen=True, eq=False)
+class Forecaster:
+    """The simulated candidates that all the rules of one plan are tried on."""
+
+    evidence: Evidence
+    arrivals: int = HORIZON_DEFAULT
+    deterministic: bool = False
+    steps: int = 50_000
+    """About how many arrivals a wealth rule is run on in all, which bounds the time taken."""
+    seed: int = 0
+    """A study of many models varies it, or they would all share one Monte Carlo error."""
+    _populations: dict[bool, Population] = field(default_factory=dict)
+
+    def population(self, conditional: bool = False) -> Population:
+        if conditional not in self._populations:
+            self._populations[conditional] = Population.of(
+                self.evidence, conditional=conditional, deterministic=self.deterministic, seed=self.seed
+            )
+        return self._populations[conditional]
 
 
 def _gaps(rows: Scored) -> tuple[Scored, Floats]:
@@ -106,26 +126,12 @@ def _gaps(rows: Scored) -> tuple[Scored, Floats]:
     return gaps, np.concatenate(shares) * (1.0 if gaps.weights is None else gaps.weights)
 
 
-def batch_nobody(population: Population, method: str, rate: float, candidates: int) -> float:
-    """The chance that a batch method selects none of a cohort."""
-    drawn = min(candidates, _DRAWS_MAX)
-    p_values = population.p_values(drawn)
-    if method == "bh":
-        # BH's chance of selecting anyone barely moves once a cohort is large.
-        levels = rate * np.arange(1, drawn + 1) / drawn
-        return float(np.mean((np.sort(p_values) > levels).all(axis=1)))
-    level = rate / candidates if method == "bonferroni" else rate
-    if drawn == candidates:
-        return float(np.mean(p_values.min(axis=1) > level))
-    return (1 - population.chance(level)) ** candidates
-
-
 def stream_nobody(population: Population, rule: Stepper, arrivals: int) -> float:
     """The chance that a rule enrolls none of its first `arrivals`."""
-    drawn = min(arrivals, _DRAWS_MAX)
+    drawn = min(arrivals, DRAWS_MAX)
     p_values = population.p_values(drawn)
     # Until someone is enrolled, the level depends only on how many arrivals have advanced the clock.
-    low, high = (rule.lam, rule.tau) if isinstance(rule, Addis) else (-1.0, 1.0)
+    low, high = rule.ticks
     ticks = (low < p_values) & (p_values <= high)
     clock: np.ndarray = np.cumsum(ticks, axis=1) - ticks
     state = rule.start()
@@ -142,37 +148,12 @@ def stream_nobody(population: Population, rule: Stepper, arrivals: int) -> float
     return nobody * math.exp(-population.chance(level) * chances)
 
 
-def batch_warning(
-    model: Model, method: str, rate: float, candidates: int, *, deterministic: bool = False
-) -> str | None:
-    """Why `method`, run at the working `rate`, cannot be relied on to select anyone, or None."""
-    if candidates < 1:
-        return None
-    population = Population.of(model, deterministic=deterministic)
-    nobody = batch_nobody(population, method, rate, candidates)
-    # A handful of candidates may hold no beneficiary, and that is no fault of the model or the method.
-    few = candidates < _FEW_CANDIDATES
-    usual = batch_nobody(population, method, rate, _FEW_CANDIDATES) if few else nobody
-    if min(nobody, usual) <= UNRELIABLE_CHANCE:
-        return None
-    return (
-        f"With this model, --method {method} {'probably' if nobody > 0.5 else 'often'} enrolls nobody, as in "
-        f"{nobody:.0%} of simulated cohorts of {candidates:,}. Whether it enrolls anyone is luck. {_MEND}"
-    )
-
-
 def stream_warning(
-    model: Model, rule: Stepper, arrivals: int, *, deterministic: bool = False, weights: Weights | None = None
+    evidence: Evidence, rule: Stepper, arrivals: int, *, deterministic: bool = False
 ) -> str | None:
-    """Why a stream will probably enroll nobody, or may be slow to start. Strata speak for themselves."""
-    if isinstance(rule, FixedLevel) and rule.name == "strata":
-        return None
+    """Why a stream will probably enroll nobody, or may be slow to start."""
     first = rule.level(rule.start())
-    if first == 0:
-        return f"This stream can never enroll anyone: BH selected nobody in the reference cohort. {_MEND}"
-    population = Population.of(
-        model, conditional=rule.conditional, deterministic=deterministic, weights=weights
-    )
+    population = Population.of(evidence, conditional=rule.conditional, deterministic=deterministic)
     resolution = float((population.floors + population.widths).min())
     coarse = (
         f"its first level, {first:.2g}, is below {resolution:.2g}, the resolution of this model's p-values"
@@ -182,30 +163,25 @@ def stream_warning(
             f"This stream can never enroll anyone: {coarse}, and --deterministic allows no smaller one. "
             "Leave out --deterministic, or use --rule frozen-bh."
         )
-    arrivals = max(arrivals, _FEW_CANDIDATES)
+    arrivals = max(arrivals, FEW_CANDIDATES)
     nobody = stream_nobody(population, rule, arrivals)
     streams = f"of simulated streams of {arrivals:,} arrivals"
     start = f" It starts through a small tie-breaker U: {coarse}." if first < _SMALL_U * resolution else ""
     if nobody > 0.5:
-        return f"This stream will probably enroll nobody, as in {nobody:.0%} {streams}.{start} {_MEND}"
+        return f"This stream will probably enroll nobody, as in {nobody:.0%} {streams}.{start} {MEND}"
     if nobody > _SLOW_START_CHANCE:
-        return f"This stream may enroll nobody, as in {nobody:.0%} {streams}.{start} {_MEND}"
+        return f"This stream may enroll nobody, as in {nobody:.0%} {streams}.{start} {MEND}"
     if start:
         return f"This stream should enroll, as in {1 - nobody:.0%} {streams}.{start} That is expected."
     return None
 
 
-def starving(
-    model: Model, rule: Stepper, state: State, *, deterministic: bool = False, weights: Weights | None = None
-) -> str | None:
+def starving(evidence: Evidence, rule: Stepper, state: State, *, deterministic: bool = False) -> str | None:
     """That a wealth rule's level has fallen too low to enroll in practice, or None."""
-    if isinstance(rule, FixedLevel):
+    if rule.wealth(state) is None:
         return None
     level = rule.level(state)
-    population = Population.of(
-        model, conditional=rule.conditional, deterministic=deterministic, weights=weights
-    )
-    chance = population.chance(level)
+    chance = Population.of(evidence, conditional=rule.conditional, deterministic=deterministic).chance(level)
     if chance >= _STARVED_CHANCE:
         return None
     passing = "no arrival can" if chance == 0 else "fewer than one arrival in 1,000 will"

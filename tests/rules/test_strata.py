@@ -5,8 +5,13 @@ import pytest
 from scipy import stats
 
 from screening.errors import InputError
-from screening.model.strata import Strata, fit_strata
+from screening.rules import strata as by_strata
+from screening.rules.strata_table import Strata
 from tests.support.planning import with_rows
+
+
+def fit_strata(model, count=3):
+    return by_strata.fit_strata(model.evidence(), count)
 
 
 def test_strata_pass_from_the_top_down_to_the_last_that_benefits(model):
