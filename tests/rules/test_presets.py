@@ -73,12 +73,16 @@ def test_w0_and_rewards_are_each_spent_by_their_own_sequence():
 
 
 @pytest.mark.parametrize(
-    ("name", "low", "high"), [("lord", 0.1, 0.3), ("saffron", 0.3, 0.55), ("addis", 0.3, 0.55)]
+    ("name", "lost"),
+    [("lord", [0.0, 0.06, 0.21]), ("saffron", [0.02, 0.18, 0.45]), ("addis", [0.02, 0.19, 0.46])],
 )
-def test_most_streams_outlast_a_hundred_opening_misses(name, low, high):
+def test_opening_misses_cost_a_known_share_of_streams(name, lost):
+    """The share that never enrolls after 0, 30 and 100 misses, to within two standard errors."""
     rule, rng = rules.find(name).build(Q), np.random.default_rng(0)
-    runs = [rule.run([0.75] * 100 + conformal_p_values(rng, 400, rule.conditional))[1] for _ in range(200)]
-    assert low < np.mean([not any(decisions) for decisions in runs]) < high
+    for misses, share in zip([0, 30, 100], lost, strict=True):
+        runs = [[0.75] * misses + conformal_p_values(rng, 400, rule.conditional) for _ in range(400)]
+        found = np.mean([not any(enroll for _, enroll, _ in rule.steps(run)) for run in runs])
+        assert found == pytest.approx(share, abs=2 * np.sqrt(share * (1 - share) / 400) + 0.005)
 
 
 @tuned
