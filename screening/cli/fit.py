@@ -11,8 +11,7 @@ import click
 from screening.cli import options
 from screening.cli.reading import reading_options
 from screening.errors import InputError
-
-LEARNERS = ("auto", "linear", "ridge", "forest", "super-learner", "bart", "bma")
+from screening.learn.learners import NAMES as LEARNERS
 
 
 def _column(flag: str, help: str, required: bool = False) -> Callable[[Any], Any]:
@@ -81,7 +80,8 @@ _OPTIONS = [
     click.option(
         "--split",
         metavar="T/C[/N]",
-        help="Percentages for training, calibration and, if apart, the outcome models.  [default: 60/40]",
+        help="Percentages for training, calibration and, if apart, the outcome models. "
+        "With 0/100, external rows of both arms train everything.  [default: 60/40]",
     ),
     click.option("--learner", type=click.Choice(LEARNERS), default="auto", show_default=True),
     click.option("--score", type=click.Choice(["clip", "residual"]), default="clip", show_default=True),

@@ -19,7 +19,7 @@ from screening.learn.split import FOLDS, assign_folds
 
 PROPENSITY_CLIP = 0.05
 _PROPENSITY_TERMS_MAX = 100
-_ARM_ROWS_MIN = 2 * FOLDS
+ARM_ROWS_MIN = 2 * FOLDS
 """An external source with fewer rows in either arm has no propensity worth estimating."""
 _BINARY_MARGIN = 0.01
 
@@ -32,6 +32,8 @@ class Rows(NamedTuple):
     outcomes: Floats
     sources: Positions
     """0 for the trial, and from 1 for the external tables."""
+    primary: Mask
+    """The rows that the models are to predict best: the trial's, or those that stand in for them."""
     allocation: Floats
     """The probability of treatment, or NaN where it is not known."""
     trains_outcomes: Mask
@@ -103,13 +105,15 @@ def learn(
             )
         clipped_shares.append(share)
 
-    markers = [rows.sources == source for source in external if learner.sees_source]
+    markers = [
+        rows.sources == source for source in np.unique(rows.sources[~rows.primary]) if learner.sees_source
+    ]
     sample = Sample(
         np.column_stack([features, *markers]),
         rows.outcomes,
         np.ones(len(folds)),
         folds,
-        rows.sources > 0,
+        ~rows.primary,
         len(markers),
         int(rng.integers(2**31)),
         advance,
@@ -117,7 +121,7 @@ def learn(
     step = 1 / (2 + rows.trains_effect.any())
     control = learner.cross_fit(sample.part(0, step, rows.trains_outcomes & ~rows.treated))
     treated = learner.cross_fit(sample.part(1, step, rows.trains_outcomes & rows.treated))
-    bounds = _bounds(rows.outcomes[rows.sources == 0])
+    bounds = _bounds(rows.outcomes[rows.primary])
     pseudo = pseudo_outcomes(
         rows.outcomes, rows.treated, allocation, control.out_of_fold, treated.out_of_fold, bounds
     )
@@ -131,6 +135,11 @@ def learn(
     return DoublyRobust(
         control.average, treated.average, effect, pseudo, clipped_shares, len(markers), bounds
     )
+
+
+def has_both_arms(treated: Mask) -> bool:
+    """Whether an external source can train the effect model."""
+    return bool(min(treated.sum(), (~treated).sum()) >= ARM_ROWS_MIN)
 
 
 def _bounds(outcomes: Floats) -> tuple[float, float]:
@@ -147,7 +156,7 @@ def _bounds(outcomes: Floats) -> tuple[float, float]:
 
 def _propensities(features: Floats, treated: Mask, folds: Positions) -> tuple[Floats | float, float | None]:
     """One source's cross-fitted and clipped probabilities of treatment, and the share clipped."""
-    if min(treated.sum(), (~treated).sum()) < _ARM_ROWS_MIN:
+    if not has_both_arms(treated):
         return np.nan, None
     basis = polynomial_basis(features, degree=2, terms_max=_PROPENSITY_TERMS_MAX)
     design = basis.design(features)

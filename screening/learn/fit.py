@@ -119,7 +119,7 @@ def fit_details(
         if effect is None:
             predictor = given_effect(rows.schema.index(str(options.effect_column)), len(rows.schema.names))
         else:
-            predictor = frozen_effect(effect, trained, rows.inputs[~split.calibration])
+            predictor = frozen_effect(effect, trained, rows.inputs[split.reference])
         kept = _calibrate(rows, split, options, trained, predictor)
 
     everyone = np.append(trained.learned.pseudo_outcomes[: len(kept.training_inputs)], kept.pseudo_outcomes)
@@ -155,7 +155,7 @@ def _read_and_compare(
     labels = ["the external table"] if len(labels) == 1 else labels
     tables = [read_table(source, name=label) for source, label in zip(sources, labels, strict=True)]
     return [
-        compare(each, trial, ~split.calibration, options, label, notices)
+        compare(each, trial, split.reference, options, label, notices)
         for each, label in zip(read_externals(tables, trial, options), labels, strict=True)
     ]
 
@@ -172,7 +172,7 @@ def _calibrate(
     )
     # Training rows may inform a calibration row's pseudo-RMST. The other way round would be a leak.
     outcomes = trial.outcomes.benefits(options)[held_out]
-    ranked = trial.inputs[~held_out] if options.effect_column is None else inputs
+    ranked = trial.inputs[split.reference] if options.effect_column is None else inputs
     return TrialRows(
         training_inputs=trial.inputs[~held_out],
         margin_quantiles=np.quantile(

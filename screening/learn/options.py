@@ -80,6 +80,12 @@ class Options:
         self._check_survival()
         self._check_columns()
         _ = self.shares, self.probability
+        if self.trim and self.whole_trial_calibrates:
+            raise InputError(
+                "--trim keeps the external rows within the range of the trial's training rows, and "
+                "--split 0/100 leaves none. Apply the trial's eligibility criteria to the external table "
+                "yourself, or give a --split that trains, such as 20/80."
+            )
 
     @cached_property
     def features(self) -> tuple[str, ...]:
@@ -112,13 +118,23 @@ class Options:
         parts = _numbers("60/40" if self.split is None else self.split, "/")
         parts += [0.0] * (len(parts) == 2)
         whole = any(math.isclose(sum(parts), total, rel_tol=0.011) for total in (1, 100))
-        if len(parts) != 3 or not whole or min(parts[:2]) <= 0 or parts[2] < 0:
+        if len(parts) != 3 or not whole or min(parts) < 0 or not parts[1]:
             raise InputError(
                 f"--split {quote(self.split)}: give the percentages for training and calibration, such as "
                 "60/40, or with a third for the outcome models, such as 40/40/20. They must add up to 100."
             )
         training, calibration, nuisance = (round(part / sum(parts), 12) for part in parts)
+        if nuisance and not training:
+            raise InputError(
+                f"--split {quote(self.split)}: with no share for training, the external rows train the "
+                "outcome models too. Give 0/100, or a share for training."
+            )
         return training, calibration, nuisance
+
+    @property
+    def whole_trial_calibrates(self) -> bool:
+        """Whether the split is 0/100, so that external rows train every model."""
+        return not self.shares[0]
 
     def _check_types(self) -> None:
         """What the command line cannot get wrong, and a caller in Python can."""

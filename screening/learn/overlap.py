@@ -48,9 +48,9 @@ class Compared:
 
 
 def compare(
-    external: External, trial: Trial, training: Mask, options: Options, label: str, notices: list[str]
+    external: External, trial: Trial, reference: Mask, options: Options, label: str, notices: list[str]
 ) -> Compared:
-    """Only the trial's `training` rows decide what is trimmed. Notices call the table `label`."""
+    """Only the trial's `reference` rows decide what is trimmed. Notices call the table `label`."""
     _refuse_trial_rows(external, trial)
     inside = np.ones(len(external.inputs), dtype=bool)
     counts, covariates = {}, {}
@@ -60,7 +60,7 @@ def compare(
             continue
         covariates[column] = covariate
         _refuse_other_coding(external.name, covariate, trial.inputs[:, column], values, options.trim)
-        outside = _outside(covariate, trial.inputs[training, column], values)
+        outside = _outside(covariate, trial.inputs[reference, column], values)
         inside &= ~outside
         if outside.any():
             counts[covariate.name] = int(outside.sum())

@@ -23,10 +23,18 @@ class Split(NamedTuple):
     effect: Mask
     nuisance: Mask
 
+    @property
+    def reference(self) -> Mask:
+        """The rows whose covariates stand for the trial's: those that train, or all where none does."""
+        return self.calibration if self.calibration.all() else ~self.calibration
+
 
 def split_trial(trial: Trial, options: Options, rng: np.random.Generator) -> Split:
     treated = trial.outcomes.treated
-    if options.effect_column is None:
+    if options.whole_trial_calibrates:
+        # Nothing is drawn, so not even the arms' sizes reach the random numbers of the fit.
+        split = Split(np.ones_like(treated), np.zeros_like(treated), np.zeros_like(treated))
+    elif options.effect_column is None:
         _, calibration_share, nuisance_share = options.shares
         calibration, nuisance = _draw(
             treated, np.ones_like(treated), [calibration_share, nuisance_share], rng
@@ -39,9 +47,10 @@ def split_trial(trial: Trial, options: Options, rng: np.random.Generator) -> Spl
             nuisance |= _draw(treated, ~nuisance, [_OWN_EFFECT_NUISANCE_SHARE], rng)[0]
         split = Split(~nuisance, np.zeros_like(nuisance), nuisance)
 
-    needs = [(split.calibration, "calibration", 1), (split.nuisance, "cross-fitting", FOLDS)]
-    if options.effect_column is None:
-        needs.append((split.effect, "cross-fitting", FOLDS))
+    needs = [(split.calibration, "calibration", 1)]
+    if not options.whole_trial_calibrates:
+        trains = [split.nuisance, split.effect] if options.effect_column is None else [split.nuisance]
+        needs += [(part, "cross-fitting", FOLDS) for part in trains]
     for arm, members in ("treated", treated), ("control", ~treated):
         for part, purpose, needed in needs:
             if (part & members).sum() < needed:

@@ -8,6 +8,7 @@ import numpy as np
 from screening.conformal import Floats
 from screening.errors import InputError
 from screening.learn import doubly_robust
+from screening.learn.doubly_robust import ARM_ROWS_MIN, has_both_arms
 from screening.learn.external import External
 from screening.learn.features import learn_encoder
 from screening.learn.learners.base import Fitted, Learner
@@ -43,6 +44,8 @@ def train(
     advance: Callable[[float], object],
 ) -> Trained:
     """Learn the encoding, the outcome models and the effect model, from no calibration row."""
+    if options.whole_trial_calibrates:
+        _require_both_arms(externals)
     trains = ~split.calibration
     inputs = [trial.inputs[trains], *(each.inputs for each in externals)]
     treated = [trial.outcomes.treated[trains], *(each.outcomes.treated for each in externals)]
@@ -54,17 +57,37 @@ def train(
     external = np.ones((sources > 0).sum(), dtype=bool)
 
     covariates = dict(enumerate(trial.schema.covariates[: len(options.features)]))
-    encoder = learn_encoder(covariates, inputs[0], gaps=np.concatenate(inputs))
+    # Where none of the trial's rows train, the external tables with both arms stand in for them.
+    primary = np.isin(sources, [0] if trains.any() else np.flatnonzero(list(map(has_both_arms, treated))))
+    everyone = np.concatenate(inputs)
+    encoder = learn_encoder(covariates, everyone[primary], gaps=everyone)
     rows = doubly_robust.Rows(
-        features=encoder.encode(np.concatenate(inputs)),
+        features=encoder.encode(everyone),
         treated=np.concatenate(treated),
         outcomes=np.concatenate(outcomes),
         sources=sources,
+        primary=primary,
         allocation=np.append(trial.allocation[trains], np.full(len(external), np.nan)),
         trains_outcomes=np.append(split.nuisance[trains], external),
         trains_effect=np.append(split.effect[trains], external & (options.effect_column is None)),
     )
     return Trained(encoder, doubly_robust.learn(rows, learner, rng, advance))
+
+
+def _require_both_arms(externals: list[External]) -> None:
+    """An effect is learned within one table. Between tables, it is confounded with all else that differs."""
+    if any(has_both_arms(each.outcomes.treated) for each in externals):
+        return
+    found = "; ".join(
+        f"{each.name} has {each.outcomes.arm(True).rows:,} treated and {each.outcomes.arm(False).rows:,} "
+        "control rows"
+        for each in externals
+    )
+    raise InputError(
+        f"--split 0/100 trains on external rows alone, so one external table needs at least {ARM_ROWS_MIN} "
+        f"usable rows in each arm: {found or 'none was given'}. Give such a table with --external, or a "
+        "--split that trains on the trial, such as 40/60."
+    )
 
 
 def frozen_effect(effect: Fitted, trained: Trained, inputs: Floats) -> Predictor:

@@ -26,6 +26,11 @@ def fit_weights(model: Model, target_inputs: Floats) -> Weights:
     if not len(target_inputs):
         raise InputError("The cohort has no rows to fit weights on. Give a file with candidates.")
     training = model.trial.training_inputs
+    if not len(training):
+        raise InputError(
+            "Weights are learned from the trial's training rows, and this model has none: it was fitted with "
+            "--split 0/100. Do without weights, or fit again with a --split that trains, such as 40/60."
+        )
     target = target_inputs[np.lexsort(target_inputs.T)]
     if len(target) > _TARGET_ROWS_MAX:
         target = np.random.default_rng(0).choice(target, _TARGET_ROWS_MAX, replace=False)

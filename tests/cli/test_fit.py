@@ -4,8 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from screening.cli.fit import LEARNERS
-from screening.learn.learners import NAMES
 from screening.model.model import load
 from tests.support.commands import run
 from tests.support.trials import censored_trial, fitted, trial
@@ -17,10 +15,6 @@ FIT = ["fit", "trial.csv", "--treatment", "arm", "--outcome", "y", "--learner", 
 def _folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     pd.DataFrame(trial()).to_csv("trial.csv", index=False)
-
-
-def test_the_command_offers_every_learner():
-    assert LEARNERS == NAMES
 
 
 def test_the_command_writes_the_librarys_model_and_prints_its_summary():

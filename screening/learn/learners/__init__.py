@@ -1,14 +1,19 @@
-"""The regressions that fit the outcome models and the effect model, one to a file."""
+"""The regressions that fit the outcome models and the effect model, one to a file.
+
+The command's help reads `NAMES`, so nothing heavy is imported until a learner is chosen.
+"""
+
+from typing import TYPE_CHECKING
 
 from screening.errors import InputError
-from screening.learn.learners.base import Learner
-from screening.learn.learners.ridge import Ridge
-from screening.tables.cells import quote
+
+if TYPE_CHECKING:
+    from screening.learn.learners.base import Learner
 
 NAMES = ("auto", "linear", "ridge", "forest", "super-learner", "bart", "bma")
 
 
-def choose_learner(learner: object) -> tuple[str, Learner]:
+def choose_learner(learner: object) -> tuple[str, "Learner"]:
     """The learner of this name or scikit-learn regressor, with its name. Only what it needs is imported."""
     if not isinstance(learner, str):
         from screening.learn.learners.estimator import Estimator
@@ -17,7 +22,10 @@ def choose_learner(learner: object) -> tuple[str, Learner]:
     return learner, _named(learner)
 
 
-def _named(name: str) -> Learner:
+def _named(name: str) -> "Learner":
+    from screening.learn.learners.ridge import Ridge
+    from screening.tables.cells import quote
+
     match name:
         case "linear":
             return Ridge(degree=1)
