@@ -18,7 +18,7 @@ def token() -> None:
 
     \b
     Example:
-      screening token create north --role site --stream stage-2
+      screening token create ann --role site --site north --prefix N- --expires 2030-12-31
     """
 
 
@@ -33,14 +33,23 @@ def token() -> None:
 @click.option(
     "--stream", "streams", multiple=True, metavar="STREAM", help="Limit it to this stream. May be repeated."
 )
+@click.option(
+    "--site",
+    metavar="NAME",
+    help="The holder's site. Colleagues see each other's candidates.  [default: NAME]",
+)
+@click.option("--prefix", metavar="TEXT", help="Refuse any id that does not start with this.")
+@click.option("--expires", metavar="DATE", help="Its last day in UTC, such as 2030-12-31.  [default: never]")
 @click.option("--rotate", is_flag=True, help="Replace the token of this name, for the same holder.")
 @options.store
-def create(name: str, role: "Role", streams: tuple[str, ...], rotate: bool, store: str | None) -> None:
-    """Print a new token, this once. NAME is the actor of every record made with it.
+def create(
+    name: str, role: "Role", streams: tuple[str, ...], rotate: bool, store: str | None, **terms: str | None
+) -> None:
+    """Print a new token, this once. NAME is a person, and the actor of every record made with it.
 
     \b
     Example:
-      screening token create north --role site --stream stage-2
+      screening token create ann --role site --site north --prefix N- --expires 2030-12-31
     """
     from screening.errors import warn
     from screening.service.tokens import create_token
@@ -48,9 +57,11 @@ def create(name: str, role: "Role", streams: tuple[str, ...], rotate: bool, stor
 
     connection = open_store(store)
     unknown = set(streams) - set(connection.streams())
-    options.answer(create_token(connection, name, role, streams, rotate=rotate))
+    options.answer(create_token(connection, name, role, streams, rotate=rotate, **terms))
     for stream in sorted(unknown):
         warn(f'{connection.location} has no stream "{stream}" yet. Check its spelling.')
+    if terms["site"] and role != "site":
+        warn(f"An {role} sees the candidates of every site, whatever --site says.")
     if rotate:
         _outwait_servers()
     say(f'Created the {role} token "{name}" in {connection.location}. It cannot be shown again.')
@@ -71,14 +82,14 @@ def list_(store: str | None, as_json: bool) -> None:
     from screening.stores import open_store
     from screening.tables import write_table
 
-    names = ("name", "role", "streams", "created", "revoked")
+    names = ("name", "role", "streams", "created", "revoked", "site", "prefix", "expires")
     rows = [each.model_dump(include=set(names)) for each in read_tokens(open_store(store, create=False))]
     if as_json:
         for row in rows:
             print_json(row)
     else:
-        rows = [row | {"streams": " ".join(row["streams"]), "revoked": row["revoked"] or ""} for row in rows]
-        write_table({name: [row[name] for row in rows] for name in names}, None)
+        rows = [row | {"streams": " ".join(row["streams"])} for row in rows]
+        write_table({name: [row[name] or "" for row in rows] for name in names}, None)
 
 
 @token.command()

@@ -12,17 +12,28 @@ from screening.service.refusals import CALLER, Refusal
 from screening.service.tokens import CACHE_SECONDS, Role, Token, fingerprint
 
 
-class Gate:
+class Caller(Token):
+    """A token that was admitted."""
+
+    sites: frozenset[str] | None
+    """Whose candidates it sees, or None for everyone's. See `names_of`."""
+
+    def sees(self, site: str) -> bool:
+        return self.sites is None or site in self.sites
+
+
+class Admission:
     """Admits requests from a recent reading of the tokens, so that most cost no round trip to the store."""
 
     def __init__(self, read_tokens: Callable[[], list[Token]], rate: int) -> None:
         self._read_tokens, self._rate = read_tokens, rate
-        self._tokens: dict[str, Token] = {}
+        self._tokens: dict[str, Caller] = {}
+        self._names: dict[str, frozenset[str]] = {}
         self._read_at = -math.inf
         self._reading: asyncio.Task[None] | None = None
         self._busy_until: dict[str, float] = {}
 
-    async def admit(self, request: Request, roles: Collection[Role]) -> Token:
+    async def admit(self, request: Request, roles: Collection[Role]) -> Caller:
         """The caller's token, if it has one of `roles` and covers the stream that the path names."""
         token = await self._identify(request)
         request.scope[CALLER] = token
@@ -35,7 +46,11 @@ class Gate:
             raise Refusal(403, "forbidden", f"The token is limited to: {', '.join(token.streams)}.")
         return token
 
-    async def _identify(self, request: Request) -> Token:
+    def names_of(self, site: str) -> frozenset[str]:
+        """A site's name and its people's: a record of format 1, or by `--actor`, names only a person."""
+        return self._names.get(site, frozenset([site]))
+
+    async def _identify(self, request: Request) -> Caller:
         header = next((value for name, value in request.scope["headers"] if name == b"authorization"), b"")
         scheme, _, secret = header.partition(b" ")
         if scheme.lower() != b"bearer" or not secret:
@@ -49,7 +64,10 @@ class Gate:
             self._read()
         if sha256 not in self._tokens:
             raise Refusal(401, "unauthorized", "The token is unknown or revoked. Ask an admin for a new one.")
-        return self._tokens[sha256]
+        token = self._tokens[sha256]
+        if token.expired():
+            raise Refusal(401, "unauthorized", "The token has expired. Ask an admin for a new one.")
+        return token
 
     def _read(self) -> asyncio.Task[None]:
         """The one reading under way, however many requests wait for it."""
@@ -57,7 +75,14 @@ class Gate:
         async def read() -> None:
             started = time.monotonic()
             tokens = await asyncio.to_thread(self._read_tokens)
-            self._tokens = {token.sha256: token for token in tokens if not token.revoked}
+            self._names = _names_by_site(tokens)
+            self._tokens = {
+                token.sha256: Caller(
+                    **dict(token), sites=self._names[token.site] if token.role == "site" else None
+                )
+                for token in tokens
+                if not token.revoked
+            }
             self._read_at = started
 
         if self._reading is None or self._reading.done():
@@ -76,3 +101,10 @@ class Gate:
             )
             raise Refusal(429, "too_many_requests", message)
         self._busy_until[token.name] = booked
+
+
+def _names_by_site(tokens: list[Token]) -> dict[str, frozenset[str]]:
+    names: dict[str, set[str]] = {}
+    for token in tokens:
+        names.setdefault(token.site, {token.site}).add(token.name)
+    return {site: frozenset(each) for site, each in names.items()}

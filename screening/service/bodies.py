@@ -50,6 +50,9 @@ class Caller(BaseModel):
     name: str
     role: Role
     streams: tuple[str, ...] = Field(description="The streams that the token is limited to, if any.")
+    site: str | None = Field(None, description="Absent where the name stands for the site too.")
+    prefix: str | None = Field(None, description="What each id must start with, if anything.")
+    expires: str | None = Field(None, description="The token's last moment, if it has one.")
 
 
 class Decision(BaseModel):

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 from screening.service.bodies import Error
 
 _REFUSALS = {
-    401: "The token is missing, unknown or revoked.",
+    401: "The token is missing, unknown, revoked or expired.",
     403: "The token's role or streams do not allow this.",
     404: "There is no such stream or decision.",
     409: "The id is taken, or the stream's status does not allow this.",

@@ -4,9 +4,9 @@ import asyncio
 
 from starlette.requests import Request
 
-from screening.service.access import Gate
+from screening.service.access import Admission
+from screening.service.commits import CommitQueue
 from screening.service.config import Config
-from screening.service.desk import Desk
 from screening.service.health import Lookout
 from screening.service.history import History
 from screening.service.metrics import Metrics
@@ -18,25 +18,25 @@ class Worker:
     def __init__(self, config: Config) -> None:
         self.config = config
         self.streams = Streams(config)
-        self.gate = Gate(lambda: read_tokens(self.streams.store), config.rate)
+        self.admission = Admission(lambda: read_tokens(self.streams.store), config.rate)
         self.lookout = Lookout(self.streams)
         self.metrics = Metrics()
-        self._desks: dict[str, Desk] = {}
+        self._queues: dict[str, CommitQueue] = {}
         self._histories: dict[str, History] = {}
 
-    async def desk(self, name: str) -> Desk:
-        if name not in self._desks:
+    async def queue(self, name: str) -> CommitQueue:
+        if name not in self._queues:
             served = await asyncio.to_thread(self.streams.get, name)
-            if name not in self._desks:
-                self._desks[name] = Desk(served, self.metrics.commit_seconds.observe)
-        return self._desks[name]
+            if name not in self._queues:
+                self._queues[name] = CommitQueue(served, self.metrics.commit_seconds.observe)
+        return self._queues[name]
 
     def history(self, name: str) -> History:
         return self._histories.setdefault(name, History(self.streams.store, name))
 
     def close(self) -> None:
-        for desk in self._desks.values():
-            desk.close()
+        for queue in self._queues.values():
+            queue.close()
         self.streams.close()
 
 

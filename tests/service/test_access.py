@@ -23,6 +23,7 @@ ROUTES = {
     ("GET", "/v1/streams/{name}/export"): (None, 403, 200, 200),
     ("POST", "/v1/streams/{name}/pause"): (None, 403, 403, 200),
     ("POST", "/v1/streams/{name}/resume"): (None, 403, 403, 200),
+    ("POST", "/v1/streams/{name}/close"): (None, 403, 403, 200),
 }
 OPEN_ROUTES = ("/healthz", "/readyz", "/metrics")
 
@@ -113,7 +114,7 @@ def test_a_site_is_not_shown_the_tie_breaker_or_the_wealth(api):
 
 @pytest.fixture
 def clock(monkeypatch):
-    """Moves the gate's clock, and no other."""
+    """Moves the clock of admission, and no other."""
 
     class Clock:
         ahead_seconds = 0.0
@@ -132,6 +133,16 @@ def test_a_new_token_works_at_once_and_a_revoked_one_stops_within_the_stated_tim
     tokens.revoke_token(open_store(memory_url), "east")
     clock.ahead_seconds += tokens.CACHE_SECONDS
     assert api.get("east", "/v1/me").status_code == 401
+
+
+def test_a_token_stops_when_it_expires(api, memory_url, monkeypatch):
+    api.tokens["ann"] = new_token(memory_url, "ann", "site", site="north", expires="2998-12-31")
+    me = api.get("ann", "/v1/me").json()
+    assert (me["site"], me["expires"]) == ("north", "2998-12-31T23:59:59.999Z")
+    monkeypatch.setattr(tokens, "now", lambda: "2999-01-01T00:00:00.000Z")
+    refused = api.submit("ann", "N-1")
+    assert (refused.status_code, "has expired" in refused.text) == (401, True)
+    assert api.submit("north", "N-1").status_code == 201
 
 
 def test_a_rotated_token_keeps_its_candidates(api, memory_url):

@@ -18,9 +18,9 @@ STRONG, WEAK = {"x1": 0.9, "x2": 0.9}, {"x1": -0.9, "x2": -0.9}
 ROLES = {"north": "site", "south": "site", "auditor": "auditor", "admin": "admin"}
 
 
-def new_token(store_url, name, role, *streams):
+def new_token(store_url, name, role, *streams, **terms):
     with closing(open_store(store_url)) as store:
-        return create_token(store, name, role, streams)
+        return create_token(store, name, role, streams, **terms)
 
 
 def bearer(token):

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends
 from starlette.requests import Request
 
-from screening.service.tokens import Role, Token
+from screening.service.access import Caller
+from screening.service.tokens import Role
 from screening.service.worker import Worker, worker_of
 
 SUBMITTERS: tuple[Role, ...] = ("site", "admin")
@@ -16,8 +17,8 @@ def new_router(prefix: str = "") -> APIRouter:
 
 
 def _admitting(*roles: Role) -> Any:
-    async def admit(request: Request) -> Token:
-        return await worker_of(request).gate.admit(request, roles)
+    async def admit(request: Request) -> Caller:
+        return await worker_of(request).admission.admit(request, roles)
 
     return Depends(admit)
 
@@ -27,7 +28,7 @@ async def _worker(request: Request) -> Worker:
 
 
 ThisWorker = Annotated[Worker, Depends(_worker)]
-Anyone = Annotated[Token, _admitting("site", "auditor", "admin")]
-Submitter = Annotated[Token, _admitting(*SUBMITTERS)]
-Reader = Annotated[Token, _admitting("auditor", "admin")]
-Admin = Annotated[Token, _admitting("admin")]
+Anyone = Annotated[Caller, _admitting("site", "auditor", "admin")]
+Submitter = Annotated[Caller, _admitting(*SUBMITTERS)]
+Reader = Annotated[Caller, _admitting("auditor", "admin")]
+Admin = Annotated[Caller, _admitting("admin")]

@@ -13,10 +13,10 @@ from starlette.responses import Response
 from screening.errors import ConflictError, InputError, NotFoundError
 from screening.ledger.words import check_id
 from screening.service import bodies
+from screening.service.access import Caller
 from screening.service.openapi import refusals, takes
 from screening.service.routes import SUBMITTERS, Anyone, Submitter, ThisWorker, new_router
 from screening.service.streams import Served
-from screening.service.tokens import Token
 from screening.service.worker import worker_of
 from screening.streams.decision import Decision
 from screening.tables.cells import quote
@@ -38,11 +38,13 @@ class _Direct(APIRoute):
 async def submit_candidate(request: Request) -> Response:
     """Decide a candidate, once and for ever. Sending the same request again is always safe."""
     worker = worker_of(request)
-    caller = await worker.gate.admit(request, SUBMITTERS)
-    desk = await worker.desk(request.path_params["name"])
+    caller = await worker.admission.admit(request, SUBMITTERS)
+    queue = await worker.queue(request.path_params["name"])
     candidate = await bodies.read_body(request, bodies.Candidate)
     id = check_id(candidate.id)
-    answer = await desk.submit(id, desk.schema.parse(candidate.covariates), caller.name)
+    if caller.prefix and not id.startswith(caller.prefix):
+        raise InputError(f"The id {quote(id)} does not start with your prefix, {quote(caller.prefix)}.", "id")
+    answer = await queue.submit(id, queue.schema.parse(candidate.covariates), caller.name)
     if isinstance(answer, ConflictError) or (isinstance(answer, Decision) and not _may_see(caller, answer)):
         # One answer for both, or a site could test guesses at another site's covariates.
         raise ConflictError(
@@ -98,7 +100,7 @@ async def add_note(
     return bodies.Recorded(receipt=await run_in_threadpool(record))
 
 
-def _find(served: Served, caller: Token, id: str) -> Decision:
+def _find(served: Served, caller: Caller, id: str) -> Decision:
     with served.witness.turn():
         decision = served.stream.get(id)
     if decision is None or not _may_see(caller, decision):
@@ -109,8 +111,8 @@ def _find(served: Served, caller: Token, id: str) -> Decision:
     return decision
 
 
-def _may_see(caller: Token, decision: Decision) -> bool:
-    return caller.role != "site" or decision.actor == caller.name
+def _may_see(caller: Caller, decision: Decision) -> bool:
+    return caller.sees(decision.actor)
 
 
 def _show(decision: Decision) -> dict[str, Any]:

@@ -20,10 +20,11 @@ _ACT = takes(bodies.Act, required=False)
 _ACT_REFUSALS = refusals(404, 409, 413, 422)
 
 
-@router.get("/me", responses=refusals())
+@router.get("/me", response_model_exclude_none=True, responses=refusals())
 async def get_caller(caller: Anyone) -> bodies.Caller:
     """Whose token this is."""
-    return bodies.Caller(name=caller.name, role=caller.role, streams=caller.streams)
+    site = None if caller.site == caller.name else caller.site
+    return bodies.Caller.model_validate(dict(caller) | {"site": site})
 
 
 @router.get("/streams", responses=refusals())
@@ -65,6 +66,13 @@ async def resume_stream(caller: Admin, worker: ThisWorker, request: Request, nam
     """Decide again after a pause."""
     act = await bodies.read_body(request, bodies.Act)
     return await _record(worker, name, lambda stream: stream.resume(reason=act.reason, actor=caller.name))
+
+
+@router.post("/streams/{name}/close", responses=_ACT_REFUSALS, openapi_extra=_ACT)
+async def close_stream(caller: Admin, worker: ThisWorker, request: Request, name: str) -> bodies.Recorded:
+    """Refuse new candidates for good. Earlier ones can still be read and withdrawn."""
+    act = await bodies.read_body(request, bodies.Act)
+    return await _record(worker, name, lambda stream: stream.close(reason=act.reason, actor=caller.name))
 
 
 async def _record(worker: Worker, name: str, act: Callable[[Stream], str]) -> bodies.Recorded:

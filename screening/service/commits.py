@@ -24,7 +24,7 @@ class _Arrival(NamedTuple):
     answer: asyncio.Future[Answer]
 
 
-class Desk:
+class CommitQueue:
     """One stream's queue in one worker. While a commit is under way, the next one gathers."""
 
     def __init__(self, served: Served, observe_commit: Callable[[float], None]) -> None:

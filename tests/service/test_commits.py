@@ -5,8 +5,8 @@ import pytest
 
 from screening.errors import ConflictError, StoreError
 from screening.service import witness
+from screening.service.commits import CommitQueue
 from screening.service.config import WAITING_MAX
-from screening.service.desk import Desk
 from screening.service.refusals import Refusal
 from screening.service.streams import Streams
 from screening.streams.decision import Decision
@@ -31,11 +31,11 @@ class SlowStore:
 
 
 @pytest.fixture
-def desk(stream, configure, memory_url):
+def queue(stream, configure, memory_url):
     streams = Streams(configure(memory_url))
-    desk = Desk(streams.get("stage-2"), lambda _: None)
-    yield desk
-    desk.close()
+    queue = CommitQueue(streams.get("stage-2"), lambda _: None)
+    yield queue
+    queue.close()
     streams.close()
 
 
@@ -44,14 +44,14 @@ def store(stream, monkeypatch):
     return SlowStore(stream.store, monkeypatch)
 
 
-def behind_a_commit(desk, store, arrivals, meanwhile=lambda: None):
+def behind_a_commit(queue, store, arrivals, meanwhile=lambda: None):
     """The answers to a first arrival, and to those that come while its commit is under way."""
 
     async def run():
-        answers = [desk.submit("first", [0.5, 0.5], "north")]
+        answers = [queue.submit("first", [0.5, 0.5], "north")]
         await asyncio.to_thread(store.entered.wait)
         try:
-            answers += [desk.submit(id, inputs, "north") for id, inputs in arrivals]
+            answers += [queue.submit(id, inputs, "north") for id, inputs in arrivals]
             meanwhile()
         finally:
             store.release.set()
@@ -60,38 +60,38 @@ def behind_a_commit(desk, store, arrivals, meanwhile=lambda: None):
     return asyncio.run(run())
 
 
-def test_arrivals_that_wait_commit_together_in_order_and_the_queue_is_bounded(desk, store):
+def test_arrivals_that_wait_commit_together_in_order_and_the_queue_is_bounded(queue, store):
     def one_more():
         with pytest.raises(Refusal) as refusal:
-            desk.submit("late", [0.0, 0.0], "north")
+            queue.submit("late", [0.0, 0.0], "north")
         assert refusal.value.status == 503
 
     arrivals = [(f"P-{n}", [0.1, 0.2]) for n in range(WAITING_MAX)]
-    answers = behind_a_commit(desk, store, arrivals, one_more)
+    answers = behind_a_commit(queue, store, arrivals, one_more)
     assert store.sizes == [1, 1000, 1000, 1000, 1000]
     assert [(each.seq, each.id) for each in answers[1:]] == [(n + 3, f"P-{n}") for n in range(WAITING_MAX)]
 
 
-def test_repeats_within_one_commit_are_decided_once(desk, store):
-    _, new, again, other = behind_a_commit(desk, store, [("A", [0, 0]), ("A", [0, 0]), ("A", [1, 1])])
+def test_repeats_within_one_commit_are_decided_once(queue, store):
+    _, new, again, other = behind_a_commit(queue, store, [("A", [0, 0]), ("A", [0, 0]), ("A", [1, 1])])
     assert (new.duplicate, again.duplicate, again.receipt) == (False, True, new.receipt)
     assert isinstance(other, ConflictError)
 
 
-def test_a_failed_commit_fails_those_behind_it_at_once_and_the_desk_goes_on(desk, store):
+def test_a_failed_commit_fails_those_behind_it_at_once_and_the_queue_goes_on(queue, store):
     store.failure = StoreError("down")
-    assert behind_a_commit(desk, store, [("A", [0, 0]), ("B", [0, 0])]) == [store.failure] * 3
+    assert behind_a_commit(queue, store, [("A", [0, 0]), ("B", [0, 0])]) == [store.failure] * 3
     assert store.sizes == [1]
     store.failure = None
-    assert all(isinstance(each, Decision) for each in behind_a_commit(desk, store, [("A", [0, 0])]))
+    assert all(isinstance(each, Decision) for each in behind_a_commit(queue, store, [("A", [0, 0])]))
 
 
-def test_a_worker_that_waited_too_long_for_its_turn_refuses_and_writes_nothing(desk, store, monkeypatch):
+def test_a_worker_that_waited_too_long_for_its_turn_refuses_and_writes_nothing(queue, store, monkeypatch):
     monkeypatch.setattr(witness, "_WAIT_SECONDS_MAX", -1)
 
     async def submit():
         return await asyncio.gather(
-            *(desk.submit(id, [0, 0], "north") for id in "AB"), return_exceptions=True
+            *(queue.submit(id, [0, 0], "north") for id in "AB"), return_exceptions=True
         )
 
     assert all("too slow" in str(answer) for answer in asyncio.run(submit()))
