@@ -10,14 +10,23 @@ from pathlib import Path
 from typing import BinaryIO
 
 from screening.errors import InputError
+from screening.tables.limits import MAX_SHEET_ROWS
 
 _READ_ONLY_SUFFIXES = (".xls", ".xlsb", ".xlsm", ".ods", ".sas7bdat", ".xpt", ".dta", ".sav", ".rds")
 _NO_HARD_LINKS = (errno.EPERM, errno.EOPNOTSUPP, errno.ENOSYS, errno.EINVAL)
 
 
-def check_writable(path: str | os.PathLike[str], force: bool) -> None:
-    """Refuse a path that a later write would fail on. Call this before work that cannot be undone."""
+def check_writable(path: str | os.PathLike[str], force: bool, rows: int = 0) -> None:
+    """Refuse a path that a later write would fail on. Call this before work that cannot be undone.
+
+    `rows` is the length of the table to be written, once that is known.
+    """
     path = Path(path)
+    if path.suffix.lower() == ".xlsx" and rows > MAX_SHEET_ROWS:
+        raise InputError(
+            f"{path}: the result would have {rows:,} rows, and a sheet holds at most {MAX_SHEET_ROWS:,}. "
+            "Write .csv or .parquet."
+        )
     if path.suffix.lower() in _READ_ONLY_SUFFIXES:
         raise InputError(f"{path}: {path.suffix} files cannot be written. For a table, use .csv or .xlsx.")
     try:

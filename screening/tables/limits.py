@@ -9,6 +9,7 @@ MAX_JSON_LINE_BYTES = 2**20
 MAX_WORKBOOK_BYTES = 2**30  # Unpacked.
 MAX_GRID_CELLS = 200_000_000  # Rows times columns, where a small file can spell a huge, sparse table.
 MAX_SHEET_CELLS = 30_000_000
+MAX_SHEET_ROWS = 2**20 - 1  # Excel's own, below a header.
 
 
 def check_width(name: str, columns: int) -> None:

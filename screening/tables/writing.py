@@ -12,7 +12,7 @@ import numpy as np
 import orjson
 
 from screening.errors import InputError
-from screening.tables.atomic import atomic_write
+from screening.tables.atomic import atomic_write, check_writable
 from screening.tables.cells import FORMULA_STARTS, printable
 
 if TYPE_CHECKING:
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 
 Columns: TypeAlias = Mapping[str, Any]  # Each is a list or a NumPy array.
 
-MAX_SHEET_ROWS = 2**20 - 1
 _BATCH_ROWS = 20_000
 # Any delimiter is quoted, since a spreadsheet parts cells by its own country's.
 _NEED_QUOTES = '",;|\t\r\n'
@@ -46,8 +45,7 @@ def write_table(columns: Columns, out: Path | None, *, as_json: bool = False, fo
         _print(_aligned(columns) if sys.stdout.isatty() and not as_json else default(columns))
         return
     suffix = Path(out).suffix.lower()
-    if suffix == ".xlsx" and _length(columns) > MAX_SHEET_ROWS:
-        raise InputError(f"{out}: a sheet holds at most {MAX_SHEET_ROWS:,} rows. Write .csv or .parquet.")
+    check_writable(out, force, _length(columns))
     with atomic_write(out, force) as file:
         if suffix in _BINARY_FORMATS:
             _BINARY_FORMATS[suffix](columns, file)

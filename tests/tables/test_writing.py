@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from screening.errors import InputError
-from screening.tables import to_frame, write_table, writing
+from screening.tables import check_writable, to_frame, write_table, writing
 
 RESULTS = {
     "id": ["0007", "東京, 2"],
@@ -78,7 +78,7 @@ def test_a_frame_keeps_the_columns_types():
 def test_small_text_files_need_no_heavy_import_and_no_utf8_locale(tmp_path):
     script = """
 import sys
-from screening.tables import read_table, write_table
+from screening.tables import check_writable, read_table, write_table
 for name in ("a.csv", "a.jsonl"):
     write_table({"id": ["Zo\\xeb"], "x": [0.5]}, name)
     table = read_table(name)
@@ -90,3 +90,10 @@ assert not {"pandas", "pyarrow", "openpyxl"} & set(sys.modules)
         [sys.executable, "-c", script], cwd=tmp_path, env=locale, capture_output=True, check=True
     )
     assert done.stdout.decode() == "id,x\nZoë,0.5\n" * 2
+
+
+def test_a_result_too_long_for_a_sheet_is_refused_from_its_length_alone(tmp_path):
+    check_writable(tmp_path / "a.xlsx", False, 2**20 - 1)
+    check_writable(tmp_path / "a.csv", False, 2**20)
+    with pytest.raises(InputError, match=r"1,048,576 rows, and a sheet holds at most 1,048,575\. Write"):
+        check_writable(tmp_path / "a.XLSX", False, 2**20)
