@@ -29,8 +29,8 @@ def open_store(url: str | None = None, *, create: bool = True) -> Store:
 
             return SQLiteStore(path_of(rest), create=create)
         case "redis" | "rediss" | "redis+sentinel" | "rediss+sentinel" | "redis+cluster" | "rediss+cluster":
-            from screening.stores.redis import RedisStore
-            from screening.stores.redis_url import parse_url
+            from screening.stores.redis.store import RedisStore
+            from screening.stores.redis.url import parse_url
 
             return RedisStore(parse_url(scheme.lower(), rest))
     # The URL is not quoted, because a mistyped one can hold a password anywhere.

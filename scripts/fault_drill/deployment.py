@@ -115,7 +115,7 @@ def _open_stream(url: str, seed: int) -> None:
 def _copy_without_head_check(folder: Path) -> Path:
     """A folder with a copy of the package whose appends ignore the head. The product has no such switch."""
     package = shutil.copytree(Path(screening.__file__).parent, folder / "mutant" / "screening")
-    script = package / "ledger" / "stores" / "lua" / "append.lua"
+    script = package / "stores" / "redis" / "lua" / "append.lua"
     source = script.read_text()
     if source.count(HEAD_CHECK) != 1:
         raise RuntimeError(f"{script.name} has changed. Bring HEAD_CHECK in {__file__} up to date.")

@@ -8,7 +8,7 @@ import pytest
 
 from screening.errors import InputError
 from screening.stores import open_store
-from screening.stores.redis_url import parse_url
+from screening.stores.redis.url import parse_url
 from tests.support.appends import grow
 
 

@@ -11,7 +11,7 @@ from redis.backoff import NoBackoff
 from redis.crc import key_slot
 from redis.retry import Retry
 
-from screening.stores.redis_url import Address, Login, RedisURL
+from screening.stores.redis.url import Address, Login, RedisURL
 
 Command = Sequence[str | bytes | int]
 

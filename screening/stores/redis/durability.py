@@ -4,7 +4,7 @@ import re
 
 import redis
 
-from screening.stores.redis_nodes import Node
+from screening.stores.redis.nodes import Node
 
 # Each setting's safe value, and what can happen with another.
 _SAFE_SETTINGS = {

@@ -20,9 +20,9 @@ import redis
 
 from screening.errors import InputError, StoreError
 from screening.stores.base import Head
-from screening.stores.redis_client import Client, script
-from screening.stores.redis_durability import durability_warnings
-from screening.stores.redis_url import RedisURL
+from screening.stores.redis.client import Client, script
+from screening.stores.redis.durability import durability_warnings
+from screening.stores.redis.url import RedisURL
 from screening.stores.version import FORMAT_VERSION, check_version
 
 RECORDS_PER_READ = 5000

@@ -8,8 +8,8 @@ import redis
 from redis.exceptions import AskError, MovedError, NoScriptError
 
 from screening.errors import StoreError
-from screening.stores.redis_nodes import Cluster, Command, Node, NotSentError, Sentinel, Server
-from screening.stores.redis_url import Address, RedisURL
+from screening.stores.redis.nodes import Cluster, Command, Node, NotSentError, Sentinel, Server
+from screening.stores.redis.url import Address, RedisURL
 
 MAX_ATTEMPTS = 5
 
@@ -23,7 +23,7 @@ _MENDS = (
     (("is loading",), "Try again when it has finished."),
     (("NOREPLICAS",), "Bring the replicas back."),
     (("WRONGTYPE",), "Another program uses these keys: choose others with ?prefix=NAME."),
-    (("NOPERM", "permissions", "can't run", "can't access"), "Grant the ACL rules in docs/operations.md."),
+    (("NOPERM", "permissions", "can't run", "can't access"), "Grant the ACL rules of deploy/users.acl."),
     (("password", "uthenticat", "AUTH"), "Check the user and the password in the URL."),
     (("SSL", "TLS"), "Check the host's name, and the certificates that the URL names."),
     (("cluster support disabled",), "This is not a Cluster: use redis://."),

@@ -1,0 +1,1 @@
+"""The Redis store. It also runs on Valkey."""
