@@ -20,7 +20,7 @@ class StreamHealth(NamedTuple):
     jobs: tuple[JobRun, ...] = ()
 
 
-class Lookout:
+class HealthCheck:
     """These routes need no token, so however many ask, one look is under way at a time."""
 
     def __init__(self, streams: Streams) -> None:

@@ -7,7 +7,7 @@ from starlette.requests import Request
 from screening.service.access import Admission
 from screening.service.commits import CommitQueue
 from screening.service.config import Config
-from screening.service.health import Lookout
+from screening.service.health import HealthCheck
 from screening.service.history import History
 from screening.service.metrics import Metrics
 from screening.service.streams import Streams
@@ -19,7 +19,7 @@ class Worker:
         self.config = config
         self.streams = Streams(config)
         self.admission = Admission(lambda: read_tokens(self.streams.store), config.rate)
-        self.lookout = Lookout(self.streams)
+        self.health = HealthCheck(self.streams)
         self.metrics = Metrics()
         self._queues: dict[str, CommitQueue] = {}
         self._histories: dict[str, History] = {}

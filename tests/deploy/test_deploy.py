@@ -24,7 +24,8 @@ from screening.errors import StoreError
 from screening.service.tokens import create_token
 from screening.stores import open_store
 from tests.support.appends import grow
-from tests.support.servers import HOST, REDISLITE, free_port, redis_binary, wait_until
+from tests.support.programs import server_binary
+from tests.support.servers import HOST, free_port, wait_until
 
 ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"
@@ -99,9 +100,9 @@ class ComposeRedis:
         return succeeds(command, env=os.environ | self._environment | environment)
 
 
-@pytest.mark.parametrize("binary", [REDISLITE, redis_binary()], ids=["oldest", "installed"])
-def test_the_redis_is_durable_and_admits_only_its_user(tmp_path, start, binary):
-    redis = ComposeRedis(tmp_path, start, binary)
+@pytest.mark.parametrize("kind", ["oldest", "installed"])
+def test_the_redis_is_durable_and_admits_only_its_user(tmp_path, start, kind):
+    redis = ComposeRedis(tmp_path, start, server_binary(kind))
     assert not redis.is_healthy(REDISCLI_AUTH="wrong")
     with pytest.raises(StoreError, match="Check the user and the password"):
         open_store(f"redis://{HOST}:{redis.port}")
@@ -149,7 +150,7 @@ def open_a_trial(model, url, port):
 
 
 def test_the_composed_service_decides_and_outlasts_its_redis(tmp_path, start, model):
-    redis, port = ComposeRedis(tmp_path, start, redis_binary()), free_port()
+    redis, port = ComposeRedis(tmp_path, start, server_binary()), free_port()
     submit = open_a_trial(model, redis.url, port)
     copy_as_the_dockerfile_does(tmp_path / "image")
     command = [word for name in ("ENTRYPOINT", "CMD") for word in json.loads(*instructions(name))]

@@ -1,4 +1,4 @@
-"""The recoveries of docs/operations.md, on a Redis that was put back from an old copy of its folder."""
+"""The recoveries of docs/manual/operations.md, on a Redis put back from an old copy of its folder."""
 
 import shutil
 

@@ -11,16 +11,24 @@ import pytest
 
 from screening.stores.base import Head
 from tests.support.appends import entry, grow
-from tests.support.servers import REDISLITE, RedisSentinel, RedisServer, wait_until
+from tests.support.programs import server_binary
+from tests.support.servers import RedisSentinel, RedisServer, wait_until
 
 AWKWARD_BYTES = bytes(range(256)) + b"\r\n0.1000000000000000055511151231257827"
 
 
 @pytest.fixture(scope="module")
 def oldest_url(tmp_path_factory):
-    with RedisServer(tmp_path_factory.mktemp("oldest"), binary=REDISLITE) as server:
+    with RedisServer(tmp_path_factory.mktemp("oldest"), binary=server_binary("oldest")) as server:
         assert server.client.info("server")["redis_version"].startswith("6.2.")
         yield f"{server.url}/3?"
+
+
+@pytest.fixture(scope="module")
+def valkey_url(tmp_path_factory):
+    with RedisSentinel(tmp_path_factory.mktemp("valkey"), binary=server_binary("valkey")) as servers:
+        assert "valkey_version" in servers.primary().client.info("server")
+        yield f"{servers.url}?replicas=1"
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +37,7 @@ def sentinel_url(tmp_path_factory):
         yield f"{servers.url}?replicas=1"
 
 
-@pytest.fixture(params=["memory", "sqlite", "redis", "oldest", "sentinel", "cluster", "tls"])
+@pytest.fixture(params=["memory", "sqlite", "redis", "oldest", "valkey", "sentinel", "cluster", "tls"])
 def url(request):
     """The URL of an empty store."""
     if request.param == "cluster":

@@ -1,4 +1,4 @@
-"""A TCP proxy on loopback that can lose replies, or put TLS in front of a server that has none."""
+"""A TCP proxy on loopback that can lose replies."""
 
 import asyncio
 import threading
@@ -14,10 +14,10 @@ class Proxy:
     instead: the server has done the work, and the client will never know.
     """
 
-    def __init__(self, target_port, *, lose_reply=lambda request: False, tls=None):
+    def __init__(self, target_port, *, lose_reply=lambda request: False):
         self.port = free_port()
         self.lost_replies = 0
-        self._target_port, self._lose_reply, self._tls = target_port, lose_reply, tls
+        self._target_port, self._lose_reply = target_port, lose_reply
 
     def __enter__(self):
         listening = threading.Event()
@@ -32,7 +32,7 @@ class Proxy:
 
     async def _serve(self, listening):
         self._loop, self._stop = asyncio.get_running_loop(), asyncio.Event()
-        server = await asyncio.start_server(self._forward, HOST, self.port, ssl=self._tls)
+        server = await asyncio.start_server(self._forward, HOST, self.port)
         listening.set()
         await self._stop.wait()
         server.close()

@@ -20,7 +20,7 @@ async def get_health() -> Response:
 @router.get("/readyz", responses={503: {"model": bodies.Error, "description": "It cannot decide."}})
 async def get_readiness(worker: ThisWorker) -> bodies.Health:
     """The store answers, and has every record that this server has seen."""
-    streams = await worker.lookout.look()
+    streams = await worker.health.look()
     if streams is None:
         raise outage("unavailable")
     if any(health.status == "lost_tail" for health in streams.values()):
@@ -31,5 +31,5 @@ async def get_readiness(worker: ThisWorker) -> bodies.Health:
 @router.get("/metrics", response_class=PlainTextResponse)
 async def get_metrics(worker: ThisWorker) -> Response:
     """Prometheus metrics."""
-    text = await asyncio.to_thread(worker.metrics.text, await worker.lookout.look())
+    text = await asyncio.to_thread(worker.metrics.text, await worker.health.look())
     return Response(text, media_type="text/plain; version=0.0.4")
