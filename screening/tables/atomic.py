@@ -24,7 +24,7 @@ def check_writable(path: str | os.PathLike[str], force: bool, rows: int = 0) -> 
     path = Path(path)
     if path.suffix.lower() == ".xlsx" and rows > MAX_SHEET_ROWS:
         raise InputError(
-            f"{path}: the result would have {rows:,} rows, and a sheet holds at most {MAX_SHEET_ROWS:,}. "
+            f"{path}: a sheet holds at most {MAX_SHEET_ROWS:,} rows, and the result would have {rows:,}. "
             "Write .csv or .parquet."
         )
     if path.suffix.lower() in _READ_ONLY_SUFFIXES:

@@ -95,5 +95,5 @@ assert not {"pandas", "pyarrow", "openpyxl"} & set(sys.modules)
 def test_a_result_too_long_for_a_sheet_is_refused_from_its_length_alone(tmp_path):
     check_writable(tmp_path / "a.xlsx", False, 2**20 - 1)
     check_writable(tmp_path / "a.csv", False, 2**20)
-    with pytest.raises(InputError, match=r"1,048,576 rows, and a sheet holds at most 1,048,575\. Write"):
+    with pytest.raises(InputError, match=r"would have 1,048,576\. Write"):
         check_writable(tmp_path / "a.XLSX", False, 2**20)
