@@ -46,8 +46,11 @@ def name_of(page):
 
 
 def shows(shown, printed):
-    pieces = (re.escape(piece) for piece in re.split(r" ?\.\.\. ?", " ".join(shown.split())))
-    return re.fullmatch(".*".join(pieces), " ".join(printed.split())) is not None
+    words = (
+        "(?:.* )?" if word == "..." else ".*".join(map(re.escape, word.split("..."))) + " "
+        for word in shown.split()
+    )
+    return re.fullmatch("".join(words), "".join(f"{word} " for word in printed.split())) is not None
 
 
 def run_examples(text, folder):
@@ -70,7 +73,8 @@ def run_examples(text, folder):
     )
     assert done.returncode == 0, f"An example failed:\n{done.stdout[-3000:]}"
     for (_, code, shown), printed in zip(examples, done.stdout.split(END_OF_EXAMPLE)[:-1], strict=True):
-        assert not shown or shows(shown, printed), f"{code}\nprints:\n{printed}\nbut the page shows:\n{shown}"
+        agrees = not shown or shows(shown, printed)
+        assert agrees, f"{code}\nprints:\n{printed}\nbut the page shows:\n{shown}"
 
 
 @pytest.fixture(scope="session")
@@ -97,7 +101,7 @@ def test_the_examples_print_what_the_page_shows(page, demo, tmp_path):
     ("code", "shown", "complaint"),
     [
         ("echo Enrolled 16", "Enrolled 17", "but the page shows"),
-        ("echo Enrolled 16", "Enrolled 1", "but the page shows"),
+        ("echo Enrolled 16 of 300", "Enrolled 1 ...", "but the page shows"),
         ("echo Warning >&2; echo Enrolled 16", "Enrolled 16", "but the page shows"),
         ("echo b; echo a", "... a ... b ...", "but the page shows"),
         ("echo 0x15", "0.15", "but the page shows"),
@@ -137,9 +141,8 @@ def test_every_page_that_the_code_names_exists():
         for page, anchor in re.findall(r"\b(docs/[\w/-]+\.md)#?([\w-]*)", path.read_text("utf-8", "replace"))
     ]
     assert mentions
-    assert [
-        (source, page, anchor) for source, page, anchor in mentions if not exists(ROOT / page, anchor)
-    ] == []
+    missing = [f"{source}: {page}" for source, page, anchor in mentions if not exists(ROOT / page, anchor)]
+    assert not missing, "\n".join(missing)
 
 
 def test_the_readme_quotes_its_figures_from_the_measurements():
