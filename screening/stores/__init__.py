@@ -25,7 +25,8 @@ def open_store(url: str | None = None, *, create: bool = True) -> Store:
 
             return MemoryStore.shared(rest)
         case "sqlite":
-            from screening.stores.sqlite import SQLiteStore, path_of
+            from screening.stores.sqlite.database import path_of
+            from screening.stores.sqlite.store import SQLiteStore
 
             return SQLiteStore(path_of(rest), create=create)
         case "redis" | "rediss" | "redis+sentinel" | "rediss+sentinel" | "redis+cluster" | "rediss+cluster":

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
+DAMAGE_MEND = 'Keep the damaged store and every export, and follow "Damage" in docs/manual/operations.md.'
+
 
 class Head(NamedTuple):
     """The end of a stream's log: its last record's number and hash, and the state after that record."""
@@ -53,10 +55,19 @@ class Store(Protocol):
         """The value of a key outside the chain, unless it is unset or has expired."""
 
     def swap(self, key: str, old: bytes | None, new: bytes | None, ttl_seconds: float | None = None) -> bool:
-        """Set a key to `new` if its value is still `old`. None stands for unset, on either side."""
+        """Set a key to `new` if its value is still `old`. None stands for unset, on either side.
+
+        A Redis that is full takes this all the same, so that tokens can be revoked and backups go on.
+        """
+
+    def check_writable(self, streams: Sequence[str]) -> None:
+        """Raise what an append of one decision to any of `streams` would. No stream is changed.
+
+        It writes more than a decision does, so that a store with its last bytes left counts as full.
+        """
 
     def durability_warnings(self) -> list[str]:
-        """One sentence for each setting that could lose an acknowledged write, or could not be checked."""
+        """Each setting that could lose an acknowledged write or was not checked, with its safe mend."""
 
     def close(self) -> None:
         """Release connections."""

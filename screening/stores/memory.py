@@ -91,6 +91,9 @@ class MemoryStore:
                 self._keys[key] = new, None if ttl_seconds is None else time.monotonic() + ttl_seconds
             return True
 
+    def check_writable(self, streams: Sequence[str]) -> None:
+        pass
+
     def durability_warnings(self) -> list[str]:
         return [
             f"{self.location} keeps nothing once this process ends. For a real trial use SQLite or Redis."

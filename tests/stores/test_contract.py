@@ -190,6 +190,13 @@ def test_one_of_many_racers_gets_a_lease(store):
     assert store.get("lease") == bytes([won.index(True)])
 
 
+def test_checking_that_it_takes_writes_changes_no_stream(store):
+    store.check_writable([])
+    head = grow(store, None, "a")
+    store.check_writable(["s", "unknown"])
+    assert (store.streams(), store.head("s"), store.read("s", 1, 9)) == (["s"], head, [b"a"])
+
+
 def test_only_the_memory_store_warns_of_losing_writes(store):
     assert bool(store.durability_warnings()) == store.location.startswith("memory://")
 

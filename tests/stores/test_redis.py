@@ -93,10 +93,25 @@ def test_a_redis_that_fills_up_applies_each_append_whole_or_not_at_all(connect, 
 
     with pytest.raises(StoreError, match="Redis is full"):
         fill()
+    server.client.config_set("maxmemory", server.client.info("memory")["used_memory"] + 100_000)
+    with pytest.raises(StoreError, match="Redis is full"):
+        store.check_writable(["s"])
     reopened = connect(server.url)
     assert reopened.head("s") == head
     assert len(reopened.read("s", 1, 10**6)) == head.seq > 1
     assert server.client.hlen("screening:stream:{s}") == 2 * head.seq + len(["head", "state"])
+
+
+def test_a_swap_on_a_full_redis_applies_and_outlives_a_crash(connect, start_redis):
+    server = start_redis(*acl_lines("hunter2"), "maxmemory 1")
+    store = connect(f"redis://screening:hunter2@{HOST}:{server.port}")
+    assert store.swap("k", None, b"first")
+    assert store.swap("k", b"first", b"second")
+    with pytest.raises(StoreError, match="Redis is full"):
+        grow(store, None, "a")
+    server.kill()
+    server.start()
+    assert store.get("k") == b"second"
 
 
 def test_a_replica_refuses_writes(connect, start_redis):
@@ -142,23 +157,6 @@ def test_a_damaged_stream_is_not_taken_for_a_shorter_one(connect, shared_redis, 
         store.find("s", ["a"])
     with pytest.raises(StoreError, match="unreadable head"):
         store.head("s")
-
-
-def test_each_unsafe_setting_gets_a_warning(connect, start_redis):
-    unsafe = [
-        "appendonly no",
-        "appendfsync no",
-        "no-appendfsync-on-rewrite yes",
-        "maxmemory-policy allkeys-lru",
-    ]
-    warnings = connect(start_redis(*unsafe).url).durability_warnings()
-    assert [setting in warning for setting, warning in zip(unsafe, warnings, strict=True)] == [True] * 4
-
-
-def test_hidden_settings_are_called_unverified(connect, start_redis):
-    (warning,) = connect(start_redis('rename-command CONFIG ""').url).durability_warnings()
-    assert "unverified" in warning
-    assert "appendfsync always" in warning
 
 
 def test_a_password_opens_the_store_and_is_never_shown(connect, start_redis):

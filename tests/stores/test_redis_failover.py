@@ -94,6 +94,25 @@ def test_streams_spread_over_a_clusters_nodes(connect, cluster):
     assert all(server.client.keys("spread:stream:*") for server in cluster.servers)
 
 
+def test_one_full_node_of_a_cluster_stops_only_its_streams_and_no_swap(connect, cluster):
+    store, full = connect(f"{cluster.url}?prefix=full"), cluster.servers[0].client
+    names = [f"s-{n}" for n in range(12)]
+    for name in names:
+        grow(store, None, "a", stream=name)
+    stopped = [name for name in names if full.keys(f"full:stream:{{{name}}}")]
+    full.config_set("maxmemory", 1)
+    try:
+        store.check_writable([name for name in names if name not in stopped])
+        for name in stopped:
+            with pytest.raises(StoreError, match="Redis is full"):
+                store.check_writable([name])
+        assert all(store.swap(name, None, b"x") for name in names)
+        assert stopped
+        assert full.keys("full:key:*")
+    finally:
+        full.config_set("maxmemory", 0)
+
+
 def test_the_wrong_scheme_for_a_cluster_is_explained(cluster, redis_url):
     with pytest.raises(StoreError, match=r"Start the URL with redis\+cluster"):
         [open_store(server.url) for server in cluster.servers]

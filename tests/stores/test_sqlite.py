@@ -1,14 +1,20 @@
 """The SQLite file: its path, its mode, and what happens when it cannot be used."""
 
+import fcntl
 import multiprocessing
+import os
+import signal
 import sqlite3
+import time
 from contextlib import closing
 
 import pytest
 
 from screening.errors import InputError, NotFoundError, StoreError
-from screening.stores import open_store, sqlite
+from screening.stores import open_store
+from screening.stores.sqlite import database
 from tests.support.appends import grow
+from tests.support.disks import small_disk
 
 
 @pytest.fixture
@@ -62,7 +68,7 @@ def test_the_file_is_private_and_every_commit_is_synced(connect, sqlite_url, pat
     assert {file.name: file.stat().st_mode & 0o777 for file in path.parent.iterdir()} == dict.fromkeys(
         ["store.db", "store.db-wal", "store.db-shm"], 0o600
     )
-    assert store._query("SELECT * FROM pragma_journal_mode, pragma_synchronous") == [("wal", 2)]
+    assert store._database.query("SELECT * FROM pragma_journal_mode, pragma_synchronous") == [("wal", 2)]
 
 
 def test_another_programs_database_is_left_untouched(sqlite_url, path):
@@ -87,7 +93,7 @@ def test_a_corrupt_file_is_a_store_error(connect, sqlite_url, path, intact_bytes
     grow(store, None, "a")
     store.close()
     path.write_bytes(path.read_bytes()[:intact_bytes].ljust(path.stat().st_size, b"x"))
-    with pytest.raises(StoreError, match="estore the latest export"):
+    with pytest.raises(StoreError, match="Keep the damaged store"):
         connect(sqlite_url).head("s")
 
 
@@ -102,7 +108,7 @@ def test_an_id_whose_record_was_deleted_is_not_taken_for_new(connect, sqlite_url
 def test_a_locked_file_can_be_read_and_refuses_writes_until_it_is_free(
     connect, sqlite_url, path, monkeypatch
 ):
-    monkeypatch.setattr(sqlite, "LOCK_TIMEOUT_SECONDS", 0.05)
+    monkeypatch.setattr(database, "LOCK_TIMEOUT_SECONDS", 0.05)
     head = grow(connect(sqlite_url), None, "a")
     with closing(sqlite3.connect(path)) as other:
         other.execute("BEGIN EXCLUSIVE")
@@ -151,3 +157,72 @@ def test_processes_that_race_to_create_the_file_all_succeed(connect, tmp_path):
     for process in processes:
         process.join()
     assert [connect(url).streams() for url in urls] == [list("abcd")] * len(urls)
+
+
+# The bytes of the -shm file that SQLite locks, from sqlite.org/walformat.html.
+WRITE_LOCK, CHECKPOINT_LOCK = 120, 121
+
+
+def is_locked(shm, byte):
+    try:
+        fcntl.lockf(shm, fcntl.LOCK_SH | fcntl.LOCK_NB, 1, byte)
+    except OSError:
+        return True
+    fcntl.lockf(shm, fcntl.LOCK_UN, 1, byte)
+    return False
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_nobody_can_commit_during_a_checkpoint(sqlite_url, path):
+    """SQLite's WAL-reset bug loses such a commit. The writer is frozen now and then to look at its locks."""
+    context = multiprocessing.get_context("fork")
+    opened = context.Event()
+
+    def write():
+        store = open_store(sqlite_url)
+        opened.set()
+        while True:
+            store.swap("key", store.get("key"), os.urandom(2**20))
+
+    writer, writers_kept_out = context.Process(target=write), []
+    writer.start()
+    try:
+        assert opened.wait(60)
+        with open(f"{path}-shm", "rb") as shm:
+            for _ in range(20_000):
+                os.kill(writer.pid, signal.SIGSTOP)
+                os.waitpid(writer.pid, os.WUNTRACED)
+                if is_locked(shm, CHECKPOINT_LOCK):
+                    writers_kept_out.append(is_locked(shm, WRITE_LOCK))
+                os.kill(writer.pid, signal.SIGCONT)
+                if len(writers_kept_out) == 20:
+                    break
+                time.sleep(0.002)
+    finally:
+        writer.kill()
+        writer.join()
+    assert writers_kept_out == [True] * 20
+
+
+def test_the_write_ahead_log_stays_small_and_is_not_copied_at_every_commit(connect, sqlite_url, path):
+    stores, wal_sizes, file_sizes = [connect(sqlite_url), connect(sqlite_url)], [], set()
+    for n in range(60):
+        stores[n % 2].put_blob(bytes([n]) * 2**18)
+        wal_sizes.append(os.path.getsize(f"{path}-wal"))
+        file_sizes.add(path.stat().st_size)
+    assert database.WAL_BYTES_MAX < max(wal_sizes) < 1.1 * database.WAL_BYTES_MAX
+    assert len(file_sizes) == 4
+
+
+def test_a_store_on_a_full_disk_can_be_opened_and_read_and_recovers_with_room(connect, tmp_path):
+    with small_disk(tmp_path / "disk") as disk:
+        url = f"sqlite:///{disk.folder}/store.db"
+        with closing(open_store(url)) as store:
+            head = grow(store, None, "a")
+        disk.fill()
+        store, other = connect(url), connect(url)
+        assert store.read("s", 1, 9) == other.read("s", 1, 9) == [b"a"]
+        with pytest.raises(StoreError, match="Free some disk space"):
+            grow(store, head, "b")
+        disk.free()
+        assert grow(store, head, "b") == other.head("s")

@@ -65,7 +65,7 @@ class RedisServer:
         self.url = f"redis://{HOST}:{self.port}"
         self.process = None
         self._log = self.folder / f"redis-{self.port}.log"
-        config = self.folder / f"redis-{self.port}.conf"
+        self._config = config = self.folder / f"redis-{self.port}.conf"
         lines = [f"bind {HOST}", f"port {self.port}", f'dir "{self.folder.absolute()}"']
         lines += [] if sentinel else [*DURABLE, "repl-diskless-sync-delay 0"]
         config.write_text("\n".join([*lines, *extra_config, ""]))
@@ -84,6 +84,10 @@ class RedisServer:
             self.kill()
             raise
         return self
+
+    def add_to_config_file(self, line):
+        with self._config.open("a") as config:
+            print(line, file=config)
 
     def kill(self):
         """SIGKILL, as a crash would."""

@@ -8,6 +8,7 @@ import redis
 from redis.exceptions import AskError, MovedError, NoScriptError
 
 from screening.errors import StoreError
+from screening.stores.base import DAMAGE_MEND
 from screening.stores.redis.nodes import Cluster, Command, Node, NotSentError, Sentinel, Server
 from screening.stores.redis.url import Address, RedisURL
 
@@ -17,12 +18,20 @@ _SOURCES: dict[str | bytes | int, bytes] = {}
 
 # The first entry with a word that is in Redis's message gives the mend.
 _MENDS = (
-    (("OOM ", "maxmemory"), "Redis is full: raise its maxmemory."),
+    (
+        ("OOM ", "maxmemory"),
+        "Redis is full: raise its maxmemory with CONFIG SET, then in its configuration file. "
+        "Keep maxmemory-policy noeviction, and delete no key.",
+    ),
     (("READONLY", "read only"), "This server is a replica: name the primary."),
-    (("MISCONF",), "Redis cannot write to its disk: free some space there."),
+    (("MISCONF",), "Redis cannot write to its disk: free some space there, but delete none of its files."),
     (("is loading",), "Try again when it has finished."),
     (("NOREPLICAS",), "Bring the replicas back."),
-    (("WRONGTYPE",), "Another program uses these keys: choose others with ?prefix=NAME."),
+    (
+        ("WRONGTYPE",),
+        "Another program has written to these keys. For a new store choose others with ?prefix=NAME. "
+        f"If the store had streams, it is damaged. {DAMAGE_MEND}",
+    ),
     (("NOPERM", "permissions", "can't run", "can't access"), "Grant the ACL rules of deploy/users.acl."),
     (("password", "uthenticat", "AUTH"), "Check the user and the password in the URL."),
     (("SSL", "TLS"), "Check the host's name, and the certificates that the URL names."),
@@ -30,15 +39,15 @@ _MENDS = (
 )
 
 
-def script(name: str) -> Command:
-    """The start of a command that runs a script of lua/ on one key."""
-    source = (files(__package__) / "lua" / f"{name}.lua").read_bytes()
+def script(*names: str) -> Command:
+    """The start of a command that runs files of lua/, as one script, on one key."""
+    source = b"".join((files(__package__) / "lua" / f"{name}.lua").read_bytes() for name in names)
     sha1 = hashlib.sha1(source, usedforsecurity=False).hexdigest().encode()
     _SOURCES[sha1] = source
     return b"EVALSHA", sha1, b"1"
 
 
-_FENCE = script("fence")
+_FENCE = script("even_if_full", "fence")
 
 
 class Client:

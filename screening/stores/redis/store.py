@@ -6,6 +6,7 @@
 | `PREFIX:streams`        | a hash whose fields are the streams' names                                 |
 | `PREFIX:blob:SHA256`    | a blob                                                                     |
 | `PREFIX:key:KEY`        | a value outside the chain                                                  |
+| `PREFIX:probe:{NAME}`   | nothing of value: written to learn whether the stream's node takes writes  |
 | `PREFIX:format`         | the version of this layout                                                 |
 
 A stream is one key, so its log, its ids and its state are written, replicated and moved between the nodes
@@ -19,15 +20,18 @@ from collections.abc import Mapping, Sequence
 import redis
 
 from screening.errors import InputError, StoreError
-from screening.stores.base import Head
+from screening.stores.base import DAMAGE_MEND, Head
 from screening.stores.redis.client import Client, script
 from screening.stores.redis.durability import durability_warnings
 from screening.stores.redis.url import RedisURL
 from screening.stores.version import FORMAT_VERSION, check_version
 
 RECORDS_PER_READ = 5000
+PROBE_BYTES = 256 * 1024
+"""More than a decision and the buffers of the connections that bring it."""
 
-_APPEND, _FIND, _SWAP = script("append"), script("find"), script("swap")
+_APPEND, _FIND, _PROBE = script("append"), script("find"), script("probe")
+_SWAP = script("even_if_full", "swap")
 
 
 class RedisStore:
@@ -112,17 +116,19 @@ class RedisStore:
         return self._get(f"{self._url.prefix}:key:{key}")
 
     def swap(self, key: str, old: bytes | None, new: bytes | None, ttl_seconds: float | None = None) -> bool:
-        key = f"{self._url.prefix}:key:{key}"
         if old is None and ttl_seconds is None:
             self._mark_format()
-        values = (b"" if value is None else b"=" + value for value in (old, new))
-        ttl_milliseconds = "" if ttl_seconds is None else max(1, math.ceil(ttl_seconds * 1000))
-        return bool(self._client.write(key, (*_SWAP, key, *values, ttl_milliseconds)))
+        return self._swap(f"{self._url.prefix}:key:{key}", old, new, ttl_seconds)
+
+    def check_writable(self, streams: Sequence[str]) -> None:
+        # Only in a Cluster can streams differ, by being on different nodes.
+        names = streams if streams and self._url.topology == "cluster" else ["any"]
+        for key in (f"{self._url.prefix}:probe:{{{name}}}" for name in names):
+            self._client.write(key, (*_PROBE, key, bytes(PROBE_BYTES)))
 
     def durability_warnings(self) -> list[str]:
         try:
-            primaries = self._client.servers.primaries()
-            return [line for node in primaries for line in durability_warnings(node, self._url.replicas)]
+            return durability_warnings(self._client.servers, self._url.replicas)
         except (redis.RedisError, OSError) as error:
             self._client.servers.forget()
             failure = self._client.failure(error)
@@ -144,14 +150,17 @@ class RedisStore:
         if not version.isdigit():
             raise InputError(
                 f"{self.location}: another program uses the key {self._format_key}. "
-                "Choose other keys with ?prefix=NAME."
+                "For a new store, choose other keys with ?prefix=NAME."
             )
         check_version(int(version), self.location)
 
     def _mark_format(self) -> None:
-        self._client.write(self._format_key, ("SET", self._format_key, FORMAT_VERSION, "NX"))
+        self._swap(self._format_key, None, b"%d" % FORMAT_VERSION)
+
+    def _swap(self, key: str, old: bytes | None, new: bytes | None, ttl_seconds: float | None = None) -> bool:
+        values = (b"" if value is None else b"=" + value for value in (old, new))
+        ttl_milliseconds = "" if ttl_seconds is None else max(1, math.ceil(ttl_seconds * 1000))
+        return bool(self._client.write(key, (*_SWAP, key, *values, ttl_milliseconds)))
 
     def _damaged(self, stream: str, fault: str) -> StoreError:
-        return StoreError(
-            f'{self.location}: stream "{stream}" {fault}. Restore the latest export into a new store.'
-        )
+        return StoreError(f'{self.location}: stream "{stream}" {fault}. {DAMAGE_MEND}')
