@@ -90,7 +90,5 @@ def training_categories_first(trial: Trial, split: Split) -> Trial:
             known = ~np.isnan(inputs[:, column])
             inputs[known, column] = order.argsort()[inputs[known, column].astype(np.intp)]
             categories = tuple(covariate.categories[code] for code in order)
-            covariates[column] = type(covariate)(
-                name=covariate.name, categories=categories, gaps=covariate.gaps
-            )
+            covariates[column] = covariate.changed(categories=categories)
     return replace(trial, schema=Schema(covariates=tuple(covariates)), inputs=inputs)

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 import orjson
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Format 2 gave each covariate its codebook. A description of format 1 is one with none."""
 MAGIC = b"conformal-screening model "
 _DTYPES = frozenset({"<f8", "<f4", "<i8", "<i4", "<i2", "|i1", "|u1", "|b1"})
 _CHECKSUM_BYTES = 32

@@ -5,7 +5,7 @@ its position among the known ones and a gap is NaN. Nothing is imputed yet.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Self
 
@@ -15,85 +15,14 @@ from pydantic import model_validator
 from screening.conformal import Floats
 from screening.errors import InputError
 from screening.frozen import Frozen
+from screening.model.covariate import Covariate, Value
 from screening.tables import Problem, Table
-from screening.tables.cells import MAX_MAGNITUDE, fold, label_key, parse_label, parse_number
+from screening.tables.cells import fold, printable, quote
 
-Value = float | str | None
+__all__ = ["Covariate", "Schema", "Value"]
 
-_EMPTY = "It is empty, and the trial had no gaps in this covariate."
-_CATEGORIES_LISTED_MAX = 30
-
-
-class Covariate(Frozen):
-    """A number with the trial's range, or a category with the trial's values."""
-
-    name: str
-    categories: tuple[str, ...] | None = None
-    low: float = 0.0
-    high: float = 0.0
-    gaps: bool = False
-    binary: bool = False
-    """Whether `low` and `high` are the codes of two categories, so that no other number has a meaning."""
-
-    @cached_property
-    def _codes(self) -> dict[str, float]:
-        return {label_key(label): float(code) for code, label in enumerate(self.categories or ())}
-
-    def parse(self, value: object) -> float:
-        """One value as an input. The error gives the cause alone."""
-        parsed = parse_number(value) if self.categories is None else self._code(parse_label(value))
-        if parsed is None:
-            if not self.gaps:
-                raise InputError(_EMPTY)
-            return math.nan
-        if self.binary and parsed not in (self.low, self.high):
-            raise InputError(self._other_code(parsed))
-        return parsed
-
-    def parse_column(self, table: Table) -> tuple[Floats, list[Problem]]:
-        """This covariate's column of a table as inputs, with NaN where there is a problem."""
-        if self.categories is None:
-            values, problems = table.numbers(self.name)
-            causes = {} if self.gaps else dict.fromkeys(np.flatnonzero(np.isnan(values)).tolist(), _EMPTY)
-            if self.binary:
-                others = np.flatnonzero(~np.isin(values, (self.low, self.high)) & ~np.isnan(values))
-                causes |= {row: self._other_code(values[row]) for row in others.tolist()}
-        else:
-            labels, problems = table.labels(self.name)
-            codes, refused = {}, {}
-            for label in set(labels):
-                try:
-                    codes[label] = self.parse(label)
-                except InputError as error:
-                    codes[label], refused[label] = math.nan, str(error)
-            values = np.array([codes[label] for label in labels], dtype=np.float64)
-            causes = {row: refused[label] for row, label in enumerate(labels) if label in refused}
-        for problem in problems:
-            causes.pop(problem.row, None)
-        return values, [*problems, *(Problem(row, self.name, cause) for row, cause in causes.items())]
-
-    def show(self, value: float) -> Value:
-        """An input as the log keeps it: a number, a category's name or None."""
-        if math.isnan(value):
-            return None
-        return value if self.categories is None else self.categories[int(value)]
-
-    def _other_code(self, value: float) -> str:
-        return (
-            f"{value:g} is not one of the trial's two codes, {self.low:g} and {self.high:g}. "
-            "If the coding differs, values that look right are wrong too."
-        )
-
-    def _code(self, label: str | None) -> float | None:
-        if label is None:
-            return None
-        code = self._codes.get(label_key(label))
-        if code is None:
-            known = self.categories or ()
-            listed = ", ".join(f'"{name}"' for name in known[:_CATEGORIES_LISTED_MAX])
-            more = ", …" if len(known) > _CATEGORIES_LISTED_MAX else ""
-            raise InputError(f'"{label[:60]}" is not one of the trial\'s categories: {listed}{more}.')
-        return code
+_Field = tuple[str, float, float, frozenset[float], Callable[[object], float]]
+"""A covariate's name, its `plain_floats`, and what parses any other value."""
 
 
 class Schema(Frozen):
@@ -116,8 +45,12 @@ class Schema(Frozen):
         return frozenset(self.names)
 
     @cached_property
-    def _fields(self) -> list[tuple[str, bool, Covariate]]:
-        return [(each.name, each.categories is None and not each.binary, each) for each in self.covariates]
+    def _fields(self) -> list[_Field]:
+        return [(each.name, *each.plain_floats(logged=False), each.parse) for each in self.covariates]
+
+    @cached_property
+    def _logged_fields(self) -> list[_Field]:
+        return [(each.name, *each.plain_floats(logged=True), each.parse_logged) for each in self.covariates]
 
     @cached_property
     def _not_plain(self) -> list[tuple[int, Covariate]]:
@@ -130,24 +63,47 @@ class Schema(Frozen):
         high = [math.inf if each.categories else each.high for each in self.covariates]
         return np.array(low), np.array(high)
 
+    def __getitem__(self, name: str) -> Covariate:
+        return self.covariates[self.index(name)]
+
     def index(self, name: str) -> int:
         """The column of the inputs that holds a covariate."""
         for index, known in enumerate(self.names):
             if fold(known) == fold(name):
                 return index
-        raise InputError(f'The model has no covariate "{name}". It has: {", ".join(self.names)}.')
+        raise InputError(
+            f"The model has no covariate {quote(name)}. It has: {', '.join(self.names)}.", field=name
+        )
 
     def parse(self, covariates: Mapping[str, object]) -> list[float]:
         """One candidate's inputs. Fields that the model does not use are ignored."""
         if covariates.keys() != self._name_set:
             covariates = self._match(covariates)
-        return self._parse(covariates)
+            for name in self.names:
+                if name not in covariates:
+                    raise self._error(name, f"It is missing. The model needs: {', '.join(self.names)}.")
+        return self._parse(covariates, self._fields)
 
     def parse_logged(self, covariates: object) -> list[float]:
         """The inputs of a record, which must hold the model's covariates and no others."""
         if not isinstance(covariates, dict) or covariates.keys() != self._name_set:
             raise InputError("Its covariates are not the model's.")
-        return self._parse(covariates)
+        return self._parse(covariates, self._logged_fields)
+
+    def amended(self, logged: object, changes: Mapping[str, object]) -> list[float]:
+        """The inputs of a record, with some values given anew."""
+        if not changes:
+            raise InputError("No covariate is given. Give each value that was wrong, with the right one.")
+        row = self.parse_logged(logged)
+        for name in changes:
+            self.index(
+                str(name)
+            )  # Unlike a candidate's spare field, a mistyped name must not be passed over.
+        matched = self._match(changes)
+        for name in matched:
+            index = self.index(name)
+            (row[index],) = self._parse(matched, [self._fields[index]])
+        return row
 
     def parse_table(self, table: Table) -> tuple[Floats, list[Problem]]:
         """Every row's inputs, and every problem found."""
@@ -166,6 +122,14 @@ class Schema(Frozen):
             shown[covariate.name] = covariate.show(row[index])
         return shown
 
+    def words(self, logged: Mapping[str, Value]) -> dict[str, str]:
+        """A record's covariates for people. Two that share a title go by their names."""
+        titles = [each.title for each in self.covariates]
+        return {
+            title if titles.count(title) == 1 else each.name: each.words(logged[each.name])
+            for title, each in zip(titles, self.covariates, strict=True)
+        }
+
     def flags(self, inputs: Floats) -> dict[int, tuple[str, ...]]:
         """The warnings of each row that has any: a gap, or a value outside the trial's range."""
         low, high = self._bounds
@@ -182,18 +146,18 @@ class Schema(Frozen):
             found[row] = (*found.get(row, ()), flag)
         return found
 
-    def _parse(self, covariates: Mapping[str, object]) -> list[float]:
+    def _parse(self, covariates: Mapping[str, object], fields: list[_Field]) -> list[float]:
         row = []
-        for name, takes_any_number, covariate in self._fields:
+        for name, low, high, special, parse in fields:
             value = covariates[name]
             # An ordinary float needs no parsing, and replay reads millions of them.
-            if takes_any_number and type(value) is float and 0.0 < abs(value) <= MAX_MAGNITUDE:
+            if type(value) is float and low <= value <= high and value not in special:
                 row.append(value)
                 continue
             try:
-                row.append(covariate.parse(value))
+                row.append(parse(value))
             except InputError as error:
-                raise _field_error(name, str(error)) from None
+                raise self._error(name, str(error)) from None
         return row
 
     def _match(self, covariates: Mapping[str, object]) -> dict[str, object]:
@@ -202,14 +166,12 @@ class Schema(Frozen):
         for key in covariates.keys():  # noqa: SIM118 - A pandas Series iterates over its values.
             name = names.get(fold(str(key)))
             if name in matched:
-                raise _field_error(str(name), "It is given twice, in different spellings.")
+                raise self._error(str(name), "It is given twice, in different spellings.")
             if name is not None:
                 matched[name] = covariates[key]
-        for name in self.names:
-            if name not in matched:
-                raise _field_error(name, f"It is missing. The model needs: {', '.join(self.names)}.")
         return matched
 
-
-def _field_error(name: str, cause: str) -> InputError:
-    return InputError(f'covariate "{name}": {cause} Correct it.', field=name)
+    def _error(self, name: str, cause: str) -> InputError:
+        label = self[name].label
+        called = f" ({printable(label)})" if label and fold(label) != fold(name) else ""
+        return InputError(f'covariate "{name}"{called}: {cause} Correct it.', field=name)

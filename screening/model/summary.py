@@ -113,7 +113,7 @@ class ExternalSource(Source):
     def lines(self) -> Iterator[str]:
         yield from super().lines()
         outside = ", ".join(f"{name} {rows:,}" for name, rows in self.outside.items())
-        yield f"overlap: {self.overlap:.1%} within the range of the trial's training rows" + (
+        yield f"overlap: {self.overlap:.1%} within the trial's range" + (
             f" (outside: {outside})" if outside else ""
         )
         if self.clipped_share is None:
@@ -214,7 +214,8 @@ class FitSummary(Frozen):
     def _effect_model(self) -> Iterator[str]:
         settings = self.settings
         if settings.effect_column is None:
-            yield f"{settings.learner}, trained on {self.training_rows:,} trial rows, seed {settings.seed}"
+            rows = f"{self.training_rows:,} trial rows" if self.training_rows else "the external rows alone"
+            yield f"{settings.learner}, trained on {rows}, seed {settings.seed}"
         else:
             yield f"your own, from {settings.effect_column}; it must never have seen the calibration rows"
         if self.stack:

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 from numpy.typing import NDArray
 
-from screening.tables.columns import SAMPLE_ROWS, Causes, Column, Floats, within_bounds
+from screening.tables.columns import SAMPLE_ROWS, Column, Floats, within_bounds
 from screening.tables.limits import MAX_CELL_LENGTH
 from screening.tables.notation import COMMA, POINT, Notation
 
@@ -35,7 +35,7 @@ class TextColumn(Column):
     def cells(self, rows: slice = slice(None)) -> Sequence[Any]:
         return list(chain.from_iterable(chunk.to_pylist() for chunk in self._texts[rows].chunks))
 
-    def numbers(self, notation: Notation) -> tuple[Floats, Causes]:
+    def plain_numbers(self, notation: Notation) -> Floats | None:
         sample = self.cells(slice(SAMPLE_ROWS))
         mark = COMMA if any(COMMA in cell for cell in sample) else POINT
         if notation.is_certain(mark, sample) or not _holds(self._texts, "[.,]"):
@@ -48,8 +48,8 @@ class TextColumn(Column):
             else:
                 if within_bounds(values):
                     values += 0.0
-                    return values, {}
-        return super().numbers(notation)
+                    return values
+        return None
 
 
 def pack(cells: Sequence[str]) -> pa.Array:

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from screening.errors import InputError
-from screening.tables.cells import printable
-from screening.tables.columns import CodedColumn, Column
+from screening.tables.cells import printable, trim
+from screening.tables.columns import About, CodedColumn, Column
 from screening.tables.limits import MAX_GRID_CELLS, check_width
 from screening.tables.memory import as_column
 from screening.tables.table import Origin, Table
+from screening.tables.vocabulary import Labelled
 
 _STATISTICAL = "a SAS, Stata or SPSS file"
 _XPORT_RECORD_BYTES = 80
@@ -54,15 +55,14 @@ def read_statistical(path: Path, kind: str, name: str, *, encoding: str | None, 
         # The format keeps no count of its rows, so the reader would give those that are left.
         raise damaged(name, _STATISTICAL, "it is cut short")
 
-    columns, rows = [], 0
+    columns: list[tuple[str, Column]] = []
+    rows = 0
     for line in _run_readstat(path, kind, name, encoding):
         if "rows" in line:
             _check_size(name, line["rows"], line["columns"])
         elif "cells" in line:
-            cells, rows = line["cells"], len(line["cells"])
-            columns.append(
-                (line["name"], CodedColumn(cells, dict(line["labels"])) if line["labels"] else Column(cells))
-            )
+            rows = len(line["cells"])
+            columns.append((line["name"], CodedColumn(line["cells"], _about(line))))
         elif any(word in line["error"] for word in ("encoding", "character set", "codec")):
             raise InputError(
                 f"{name}: its text is not in the encoding that it was read with. "
@@ -71,6 +71,18 @@ def read_statistical(path: Path, kind: str, name: str, *, encoding: str | None, 
         else:
             raise damaged(name, _STATISTICAL, line["error"])
     return Table(Origin(name), columns, rows, decimal)
+
+
+def _about(line: dict[str, Any]) -> About:
+    """A label or a code that cannot be read is passed over, since its column may not be needed."""
+
+    def texts(cells: list[Any]) -> list[str | None]:
+        return Column(cells).labels()[0]
+
+    codes = texts([code for code, _ in line["labels"]])
+    labels = [printable(trim(str(label))) for _, label in line["labels"]]
+    labelled = (Labelled(code, label) for code, label in zip(codes, labels, strict=True) if code and label)
+    return About(texts([line["label"]])[0], tuple(labelled), tuple(filter(None, texts(line["missing"]))))
 
 
 def _run_readstat(path: Path, kind: str, name: str, encoding: str | None) -> Iterator[dict[str, Any]]:

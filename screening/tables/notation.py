@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
 from screening.errors import InputError
-from screening.tables.cells import parse_number, quote, trim
+from screening.tables.cells import parse_label, parse_number, quote, trim
 
 POINT, COMMA = ".", ","
 _NAMES = {POINT: "point", COMMA: "comma"}
@@ -136,6 +136,35 @@ def read_number(cell: object, mark: str) -> float | None:
             f"but this column is read with a decimal {_NAMES[mark]}."
         )
     return parse_number(cell)
+
+
+def number_or_word(cell: object, mark: str | None = None) -> float | str | None:
+    """A number written as one, else the cell's text, such as yes or >60. None is a gap.
+
+    A value with no column around it has no `mark`, and takes a decimal point and no separators.
+
+    >>> [number_or_word(cell) for cell in ("1", True, " >60", "NA")]
+    [1.0, 'true', '>60', None]
+    """
+    try:
+        number = parse_number(cell) if mark is None else read_number(cell, mark)
+    except InputError:
+        if not isinstance(cell, str) or is_number(cell):
+            raise
+        return parse_label(cell)
+    if number not in (0, 1) or type(cell) in (int, float):
+        return number
+    text = parse_label(cell) or ""
+    return text if text.isalpha() else number
+
+
+def as_number(text: str) -> float | None:
+    """The number that a code or a flag's value is, if it is written as one."""
+    try:
+        number = number_or_word(text.replace(COMMA, POINT) if _proof(text) == COMMA else text)
+    except InputError:
+        return None
+    return number if isinstance(number, float) else None
 
 
 def is_number(cell: object) -> bool:

@@ -2,8 +2,8 @@
 
 ReadStat is written in C, and some damaged files crash it. Here it takes no caller down with it.
 
-Each line is an object. It holds `name`, `cells` and `labels` for a column, or `error`, or else `rows` and
-`columns`, which come first and come alone if the file is too large.
+Each line is an object. It holds `name`, `cells`, `label`, `labels` and `missing` for a column, or `error`, or
+else `rows` and `columns`, which come first and come alone if the file is too large.
 """
 
 import json
@@ -22,16 +22,35 @@ def describe(kind: str, path: str, encoding: str | None, max_cells: int) -> Iter
         yield {"rows": rows, "columns": about.number_columns}
         if rows * about.number_columns > max_cells:
             return
-        columns, about = read(path, encoding=encoding, output_format="dict")
+        # Only SPSS declares numbers missing, and only so does the reader tell which.
+        declared = {"user_missing": True} if kind == "sav" else {}
+        columns, about = read(path, encoding=encoding, output_format="dict", **declared)
     except Exception as error:  # A damaged file fails in many ways, and the user's mend is the same.
         yield {"error": str(error)}
         return
     for name, cells in columns.items():
+        cells = cells if isinstance(cells, list) else cells.tolist()
+        labels = about.variable_value_labels.get(name, {})
+        missing = _declared_missing(about.missing_ranges.get(name, []), [*cells, *labels])
         yield {
             "name": name or "",
-            "cells": cells if isinstance(cells, list) else cells.tolist(),
-            "labels": list(about.variable_value_labels.get(name, {}).items()),
+            "cells": [None if cell in missing else cell for cell in cells] if missing else cells,
+            "label": about.column_names_to_labels.get(name),
+            "labels": list(labels.items()),
+            "missing": sorted(missing),
         }
+
+
+def _declared_missing(ranges: list[dict[str, Any]], values: list[Any]) -> set[Any]:
+    """The ends of each range, and the values within it. LOWEST and HIGHEST come as vast numbers or as NaN."""
+    missing = set()
+    for each in ranges:
+        low, high = each["lo"], each["hi"]
+        for value in {low, high, *values}:
+            real = isinstance(value, str) or (isinstance(value, float) and abs(value) < 1e30)
+            if real and type(value) is type(low) and not (value < low or value > high):
+                missing.add(value)
+    return missing
 
 
 if __name__ == "__main__":

@@ -9,11 +9,12 @@ import numpy as np
 
 from screening.errors import InputError, warn
 from screening.tables.cells import fold, printable, quote, trim
-from screening.tables.columns import SAMPLE_ROWS, Causes, Column, Floats
+from screening.tables.columns import SAMPLE_ROWS, About, Causes, Column, Floats, Words
 from screening.tables.decoding import looks_western
 from screening.tables.layout import SUMMARY_CAUSE, summary_rows
 from screening.tables.limits import check_width
 from screening.tables.notation import AmbiguousNumberError, Notation
+from screening.tables.vocabulary import Text
 
 _LISTED_COLUMNS = 30
 _SAVED_AS_FLOAT = re.compile(r"(0|[1-9][0-9]{0,14})[.,]0+")
@@ -51,19 +52,19 @@ class Table:
         self._length = length
         self._names: dict[str, str] = {}
         self._columns: dict[str, Column] = {}
+        self._namesakes: dict[str, str] = {}  # A name that is there again matters only if it is asked for.
+        held = []
         for name, column in columns:
-            key = fold(name)
+            if not (key := fold(name)):
+                continue
+            held.append(column)
             if key in self._names:
-                raise InputError(
-                    f"{self.name}: the columns {quote(self._names[key])} and {quote(name)} have the same "
-                    "name, apart from case and spaces. Rename or remove one."
-                )
-            if key:
+                self._namesakes[key] = trim(name)
+            else:
                 self._names[key], self._columns[key] = trim(name), column
-        check_width(self.name, len(self._names))
+        check_width(self.name, len(held))
         self.columns = list(self._names.values())
         # Bound to the columns and not to the table, so that no cycle keeps a large file in memory.
-        held = list(self._columns.values())
         self._notation = Notation(
             decimal, origin.delimiter, lambda: (column.cells(slice(SAMPLE_ROWS)) for column in held)
         )
@@ -83,6 +84,12 @@ class Table:
 
     def has(self, column: str) -> bool:
         return fold(column) in self._columns
+
+    def has_twice(self, column: str) -> bool:
+        return fold(column) in self._namesakes
+
+    def about(self, column: str) -> About:
+        return self._column(column).about
 
     def require(self, columns: Iterable[str]) -> None:
         """Raise one InputError that names every missing column."""
@@ -115,9 +122,25 @@ class Table:
             raise InputError(f"{self.place(error.row, column)}: {error}", field=column) from None
         return values, self._problems(column, values, causes, np.nan)
 
+    def numbers_and_words(self, column: str) -> tuple[Floats, Words, list[Problem]]:
+        """As `numbers`, but a text that is no number, yes and no included, is left for the caller to read."""
+        try:
+            values, words, causes = self._column(column).numbers_and_words(self._notation)
+        except AmbiguousNumberError as error:
+            raise InputError(f"{self.place(error.row, column)}: {error}", field=column) from None
+        if self._faults:
+            words = {word: np.setdiff1d(rows, list(self._faults)) for word, rows in words.items()}
+        return values, words, self._problems(column, values, causes, np.nan)
+
     def labels(self, column: str) -> tuple[list[str | None], list[Problem]]:
         """Categories as text, with None at gaps and at problems."""
-        values, causes = self._column(column).labels()
+        return self._texts(column, *self._column(column).labels())
+
+    def texts(self, column: str) -> tuple[Sequence[Text | None], list[Problem]]:
+        """As `labels`, but a code that the file labels comes with its label."""
+        return self._texts(column, *self._column(column).texts())
+
+    def _texts(self, column: str, values: list[Any], causes: Causes) -> tuple[list[Any], list[Problem]]:
         # A wrong guess cannot turn a known category into another: it gives one that no model knows.
         if guessed := self._guessed(values):
             self._refuse_guess(column, values, [text for text in guessed if not looks_western(text)])
@@ -150,6 +173,12 @@ class Table:
         key = fold(column)
         if key not in self._columns:
             self.require([column])
+        if key in self._namesakes:
+            raise InputError(
+                f"{self.name}: the columns {quote(self._names[key])} and {quote(self._namesakes[key])} have "
+                "the same name, apart from case and spaces, and one is needed. Rename or remove the other.",
+                field=column,
+            )
         return self._columns[key]
 
     def _problems(self, column: str, values: Any, causes: Causes, blank: object) -> list[Problem]:

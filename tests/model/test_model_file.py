@@ -30,7 +30,7 @@ def test_saving_overwrites_only_with_force(model, tmp_path):
         (lambda data: data[:-50] + bytes([data[-50] ^ 1]) + data[-49:], "checksum"),
         (lambda data: b"", "does not start as a model"),
         (lambda data: b"id,x1\n1,2\n", "does not start as a model"),
-        (lambda data: data.replace(archive.MAGIC + b"1", archive.MAGIC + b"2"), "version 2.*Upgrade"),
+        (lambda data: data.replace(archive.MAGIC + b"2", archive.MAGIC + b"3"), "version 3.*Upgrade"),
     ],
 )
 def test_a_damaged_or_newer_file_is_named(model, tmp_path, damage, message):

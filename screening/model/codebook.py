@@ -1,0 +1,252 @@
+"""What the values of one column mean. The trial, the flags, external tables and candidates all ask here."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from screening.conformal import Floats
+from screening.errors import InputError
+from screening.frozen import Frozen
+from screening.tables import Problem, Table
+from screening.tables.cells import fold, parse_label, quote
+from screening.tables.columns import Positions
+from screening.tables.notation import as_number
+from screening.tables.vocabulary import (
+    NO,
+    YES,
+    Labelled,
+    Text,
+    answer,
+    bare,
+    numbered,
+    says_missing,
+    word_key,
+)
+
+_CHOICES_LISTED_MAX = 30
+
+
+class Numbers(NamedTuple):
+    """A column of numbers, with NaN at its gaps, at its words and at its problems."""
+
+    values: Floats
+    words: list[tuple[str, Positions]]
+    """Each text that is no number, with its rows."""
+    problems: list[Problem]
+
+
+class Codebook(Frozen):
+    """A cell is first traced to its code, if it gives a label. Then it is recoded, or found missing."""
+
+    label: str | None = None
+    unit: str | None = None
+    minimum: float | None = None
+    maximum: float | None = None
+    choices: dict[str, str] = {}  # noqa: RUF012 - pydantic copies defaults.
+    """The label of each code that has one."""
+    closed: bool = False
+    """Whether a number must be one of the codes."""
+    yes_no: bool = False
+    """Whether 1 and 0 were written as yes and no."""
+    missing: tuple[str, ...] = ()
+    recodes: dict[str, str] = {}  # noqa: RUF012
+    """From the old value to the new. An empty text is a gap."""
+
+    @model_validator(mode="after")
+    def _codes_are_text(self) -> Self:
+        if not all(map(parse_label, self.choices)):
+            raise ValueError("a choice has no code")
+        return self
+
+    def code(self, text: Text | None) -> str | None:
+        """What a cell stands for, or None for a gap. An error gives the cause alone.
+
+        >>> book = Codebook(choices={"1": "No", "2": "Yes"}, missing=("9",), recodes={"often": "Yes"})
+        >>> [book.code(text) for text in ("1", "Y", "often", "9.0", Labelled("0", "No"))]
+        ['1', '2', '2', None, '1']
+        """
+        return self._swap(self.trace(text))
+
+    def name(self, text: Text | None) -> str | None:
+        """As `code`, but a code gives way to its label."""
+        code = self.code(text)
+        return None if code is None else self.choices.get(code, code)
+
+    def number(self, cell: float | Text | None) -> float | str | None:
+        """As `code`, for a column of numbers. What is no number stays text."""
+        if isinstance(cell, float):
+            if cell not in self.special_numbers:
+                return cell
+            cell = self.special_numbers[cell]
+        code = self.code(cell)
+        number = None if code is None else as_number(code)
+        return code if number is None else number
+
+    def numbers(self, table: Table, column: str) -> Numbers:
+        """`number` for every row. Each word and each special number is looked up once."""
+        values, words, problems = table.numbers_and_words(column)
+        cells: list[tuple[float | Text | None, Positions]] = [*words.items()]
+        cells += [(number, np.flatnonzero(values == number)) for number in self.special_numbers]
+        if "" in self._swaps:
+            gaps = np.isnan(values)
+            for rows in *words.values(), np.array([problem.row for problem in problems], dtype=np.intp):
+                gaps[rows] = False
+            cells.append((None, np.flatnonzero(gaps)))
+        left = []
+        for cell, rows in cells:
+            try:
+                number = self.number(cell)
+            except InputError as error:
+                number = None
+                problems += [Problem(row, column, str(error)) for row in rows.tolist()]
+            values[rows] = number if isinstance(number, float) else np.nan
+            if isinstance(number, str) and len(rows):
+                left.append((number, rows))
+        return Numbers(values, left, problems)
+
+    def trace(self, text: Text | None) -> str | None:
+        """The code behind a cell, before any recode. A text that is no code or label is returned as it is."""
+        if isinstance(text, Labelled):
+            return self._trace_labelled(text)
+        if text is None or not self.choices:
+            return text
+        key = word_key(text)
+        code, labelled = self._codes.get(key), self._labelled.get(key)
+        if code is not None and labelled is not None and self.choices[code] != self.choices[labelled]:
+            raise InputError(
+                f"{quote(text)} is the code of {quote(self.choices[code])} and the label of the code "
+                f"{labelled}. Write both, as in {quote(f'{code} = {self.choices[code]}')}."
+            )
+        if found := code or labelled:
+            return found
+        if both := numbered(text):
+            code = self._codes.get(word_key(both.code))
+            if code is not None and word_key(bare(self.choices[code])) == word_key(both.label):
+                return code
+            return self._labelled.get(word_key(both.label), text)
+        if key in ("0", "1") and (found := self._labelled.get(YES if key == "1" else NO)):
+            # 0 may stand for no, unless 1 already does: then whoever sends 0 means something else by 1.
+            other = self._codes.get("0" if key == "1" else "1")
+            if other is not None and answer(self.choices[other]) is not (key == "0"):
+                raise InputError(self.no_code(text))
+            return found
+        return text
+
+    def is_named(self, value: float) -> bool:
+        """Whether a recode gives this number, which is how a user says that it is real."""
+        return any(new is not None and as_number(new) == value for new in self._swaps.values())
+
+    def is_swapped(self, text: Text | None) -> bool:
+        """Whether a recode or a code for missing names this cell."""
+        return word_key(self.trace(text) or "") in self._swaps
+
+    def no_code(self, text: str) -> str:
+        return (
+            f"{quote(text)} is not one of the trial's codes: {listed_choices(self.choices)}. "
+            "If the coding differs, values that look right are wrong too."
+        )
+
+    def beyond_limits(self, value: float) -> str | None:
+        """Why a number cannot be, if it lies beyond a hard limit."""
+        unit = f" {self.unit}" if self.unit else ""
+        if self.minimum is not None and value < self.minimum:
+            return f"{value:.15g} is below the least possible value, {self.minimum:.15g}{unit}."
+        if self.maximum is not None and value > self.maximum:
+            return f"{value:.15g} is above the greatest possible value, {self.maximum:.15g}{unit}."
+        return None
+
+    @cached_property
+    def number_labels(self) -> dict[float, str]:
+        """The label of each number that a code is read as."""
+        labels: dict[float, list[str]] = {}
+        for code, label in self.choices.items():
+            new = self._swaps.get(word_key(code), code)
+            if new is not None and (number := as_number(new)) is not None:
+                labels.setdefault(number, []).append(label)
+        named = {number: " / ".join(names) for number, names in labels.items()}
+        return {0.0: "No", 1.0: "Yes"} if self.yes_no and not named else named
+
+    @cached_property
+    def special_numbers(self) -> dict[float, str]:
+        """The numbers that may not stand for themselves, each with its text."""
+        keys = [*self._swaps, *self.recoded_to, *self._labelled]
+        keys += [key for key in ("0", "1") if key not in self._codes and {YES, NO} & self._labelled.keys()]
+        return {number: key for key in keys if (number := as_number(key)) is not None}
+
+    @cached_property
+    def recoded_to(self) -> frozenset[str]:
+        """Where recodes reuse a code, as 1 → 0 and 2 → 1 do, the new codes that are no old ones.
+
+        Whoever sends one of them writes in the new coding, and their other values would be recoded wrongly.
+        """
+        changes = {old: _as_code(new) for old, new in self._swaps.items() if new and _as_code(new) != old}
+        news = set(changes.values())
+        reused = any(as_number(old) is not None for old in news & changes.keys())
+        return frozenset(news - self._swaps.keys() if reused else ())
+
+    def _swap(self, code: str | None) -> str | None:
+        if not self._swaps:
+            return code
+        key = word_key(code or "")
+        if key in self.recoded_to:
+            raise InputError(
+                f"{quote(code)} is a value after recoding, and the trial's own are "
+                f"{', '.join(map(quote, self.recodes))}. Give the value as the trial wrote it."
+            )
+        return self._swaps.get(key, code)
+
+    def _trace_labelled(self, cell: Labelled) -> str:
+        """Another file may number the same labels differently, so the label decides."""
+        code, key = self._codes.get(word_key(cell.code)), word_key(bare(cell.label))
+        own = None if code is None else bare(self.choices[code])
+        if own is not None and word_key(own) == key:
+            return code or ""
+        if key in self._labelled:
+            return self._labelled[key]
+        if key in self._swaps:
+            return cell.label
+        if word_key(cell.code) in self._swaps and own is None:
+            return cell.code
+        if says_missing(cell.label) or (key in (YES, NO) and own is None):
+            return cell.label
+        if own is not None and fold(own)[:1] != fold(bare(cell.label))[:1]:
+            raise InputError(
+                f"The code {cell.code} is labelled {quote(cell.label)} here, and {quote(own)} in the trial."
+            )
+        return code or cell.code
+
+    @cached_property
+    def _codes(self) -> dict[str, str]:
+        return {word_key(code): code for code in self.choices}
+
+    @cached_property
+    def _labelled(self) -> dict[str, str]:
+        """The code of each label's key. Of two codes with one label, the first."""
+        pairs = [(form(label), code) for form in (str, bare) for code, label in self.choices.items()]
+        return {word_key(label): code for label, code in reversed(pairs)}
+
+    @cached_property
+    def _swaps(self) -> dict[str, str | None]:
+        """From the key of a code to what it is read as. A recode outweighs a code for missing."""
+        swaps: dict[str, str | None] = {}
+        for old, new in [*((code, "") for code in self.missing), *self.recodes.items()]:
+            codes = [code for code, label in self.choices.items() if word_key(bare(label)) == word_key(old)]
+            for code in [old] if word_key(old) in self._codes else codes or [self._code_of(old)]:
+                swaps[word_key(code)] = self._code_of(new) or None
+        return swaps
+
+    def _code_of(self, text: str) -> str:
+        return self._codes.get(word_key(text)) or self._labelled.get(word_key(text), text)
+
+
+def _as_code(text: str) -> str:
+    return {YES: "1", NO: "0"}.get(word_key(text), word_key(text))
+
+
+def listed_choices(choices: Mapping[str, str]) -> str:
+    """Codes with their labels, for a message or the summary."""
+    shown = [code if code == label else f"{code} = {bare(label)}" for code, label in choices.items()]
+    return ", ".join(shown[:_CHOICES_LISTED_MAX]) + (", …" if len(shown) > _CHOICES_LISTED_MAX else "")

@@ -1,0 +1,355 @@
+"""One thing that a model asks of each candidate: what it accepts, and how it is shown."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from screening.conformal import Floats
+from screening.errors import InputError
+from screening.frozen import Frozen
+from screening.model.codebook import Codebook, listed_choices
+from screening.tables import Problem, Table
+from screening.tables.cells import fold, label_key, parse_label, parse_number, quote
+from screening.tables.notation import number_or_word
+from screening.tables.vocabulary import NO, YES, Labelled, Text, answer, numbered, says_missing, word_key
+
+Value = float | str | None
+
+_EMPTY = "It is empty, and the trial had no gaps in this covariate."
+_CATEGORIES_LISTED_MAX = 30
+_NO_CODEBOOK = Codebook()
+_NINES = (99, 99.9, 99.99, 999.9, 999.99, 9999.9)
+_LONG_CODES = [10**digits * ninths // 9 for digits in range(3, 8) for ninths in (7, 8)] + [
+    10**digits - less for digits in range(3, 10) for less in (1, 2, 3)
+]
+MISSING_CODES = frozenset(
+    [sign * float(code) for code in (*_NINES, *_LONG_CODES) for sign in (1, -1)]
+    + [-7.0, -8.0, -9.0, -77.0, -88.0, -97.0, -98.0]
+)
+"""The numbers that are so often written for "missing" that a single one raises doubt."""
+
+
+class Choice(NamedTuple):
+    """One of the values of a covariate that is not continuous."""
+
+    label: str
+    entry: str
+    """What a form sends for it."""
+    value: float | str
+    """As the log keeps it."""
+    input: float
+
+
+class Covariate(Frozen):
+    """A number with the trial's range, or a category with the trial's values."""
+
+    name: str
+    categories: tuple[str, ...] | None = None
+    low: float = 0.0
+    high: float = 0.0
+    gaps: bool = False
+    binary: bool = False
+    """Whether `low` and `high` are the codes of two categories, so that no other number has a meaning."""
+    codebook: Codebook | None = None
+    """None in a model of format 1, which reads each value as it stands."""
+
+    @property
+    def label(self) -> str | None:
+        return self._book.label
+
+    @property
+    def unit(self) -> str | None:
+        return self._book.unit
+
+    @property
+    def minimum(self) -> float | None:
+        return self._book.minimum
+
+    @property
+    def maximum(self) -> float | None:
+        return self._book.maximum
+
+    @property
+    def missing(self) -> tuple[str, ...]:
+        return self._book.missing
+
+    @property
+    def recodes(self) -> dict[str, str]:
+        return self._book.recodes
+
+    @property
+    def title(self) -> str:
+        """The name for people, with the unit."""
+        title = self.label or self.name
+        said = self.unit is None or any(f"{sign}{fold(self.unit)}" in fold(title) for sign in ("(", "["))
+        return title if said else f"{title} ({self.unit})"
+
+    @property
+    def continuous(self) -> bool:
+        return self.categories is None and not self._numbers
+
+    @property
+    def two_valued(self) -> bool:
+        return len(self.categories or self._numbers) == 2
+
+    @cached_property
+    def choices(self) -> tuple[Choice, ...]:
+        """Every value that it takes, unless it is continuous."""
+        inputs = self._numbers or [float(code) for code in range(len(self.categories or ()))]
+        values: Sequence[float | str] = self.categories or inputs
+        labels = list(map(self.words, values))
+        book = self._book
+        entries: dict[float, str] = {}
+        pairs = [f"{code} = {label}" for code, label in book.choices.items()]
+        for entry in *(self.categories or map(_digits, inputs)), *labels, *book.recodes, *pairs:
+            with suppress(InputError):
+                entries.setdefault(self.parse(entry), entry)
+        return tuple(
+            Choice(label, entries.get(input, label), value, input)
+            for label, value, input in zip(labels, values, inputs, strict=True)
+        )
+
+    def changed(self, **fields: Any) -> Self:
+        """A copy with other fields. `model_copy` would keep what was cached from the old ones."""
+        return type(self)(**{name: getattr(self, name) for name in type(self).model_fields} | fields)
+
+    def show(self, value: float) -> Value:
+        """An input as the log keeps it: a number, a category's name or None."""
+        if math.isnan(value):
+            return None
+        return value if self.categories is None else self.categories[int(value)]
+
+    def words(self, value: Value) -> str:
+        """A value of the log, for people.
+
+        >>> Covariate(name="age", codebook=Codebook(unit="years")).words(61.0)
+        '61 years'
+        """
+        if value is None or isinstance(value, str):
+            return "empty" if value is None else value
+        label = self._book.number_labels.get(value)
+        if not self.continuous:
+            return label or _digits(value)
+        return " ".join(filter(None, [_digits(value), self.unit, label and f"({label})"]))
+
+    def parse(self, value: object) -> float:
+        """One value, as a user gave it, as an input. The error gives the cause alone."""
+        if self.codebook is None:
+            return self.parse_logged(value)
+        if self.categories is not None:
+            known = self._spellings.get(value) if type(value) is str else None
+            return self._category(parse_label(value)) if known is None else known
+        cell = number_or_word(value)
+        number = self.codebook.number(cell)
+        if isinstance(number, str):
+            number = self._word(number)
+        return self._gap(cell) if number is None else self._checked(number, self._doubtful)
+
+    def parse_logged(self, value: object) -> float:
+        """One value of the log as an input. It has been recoded already."""
+        parsed = parse_number(value) if self.categories is None else self._position(parse_label(value))
+        if parsed is None:
+            return self._gap(None)
+        return self._checked(parsed, frozenset()) if self.categories is None else parsed
+
+    def parse_column(self, table: Table) -> tuple[Floats, list[Problem]]:
+        """This covariate's column of a table as inputs, with NaN where there is a problem."""
+        values, problems, causes = (self._number_column if self.categories is None else self._categories)(
+            table
+        )
+        for problem in problems:
+            causes.pop(problem.row, None)
+        return values, [*problems, *(Problem(row, self.name, cause) for row, cause in causes.items())]
+
+    def plain_floats(self, logged: bool) -> tuple[float, float, frozenset[float]]:
+        """The floats that parse to themselves: those between two bounds, but for some. Zero may be −0.0."""
+        if not self.continuous:
+            return math.inf, -math.inf, frozenset()
+        special = () if logged else (*self._book.special_numbers, *self._doubtful)
+        low, high = self.minimum, self.maximum
+        return -1e30 if low is None else low, 1e30 if high is None else high, frozenset([0.0, *special])
+
+    def answer_number(self, word: str) -> float | None:
+        """Yes as 1 and no as 0, where the trial's numbers leave room for that meaning."""
+        key = word_key(word)
+        if key == YES and {self.low, self.high} <= {0, 1}:
+            return 1.0
+        return 0.0 if key == NO and (self.low == 0 or self.high == 1 == self.low) else None
+
+    def position(self, name: str) -> float | None:
+        """The input of a category's name, if it is one."""
+        position = self._positions.get(label_key(name))
+        if position is None and self.codebook is not None and numbered(name) is None:
+            return self._answers.get(answer(name))
+        return position
+
+    def _number_column(self, table: Table) -> tuple[Floats, list[Problem], dict[int, str]]:
+        causes: dict[int, str] = {}
+        if self.codebook is None:
+            values, problems = table.numbers(self.name)
+        else:
+            values, words, problems = self.codebook.numbers(table, self.name)
+            for word, rows in words:
+                try:
+                    values[rows] = self._word(word)
+                except InputError as error:
+                    causes |= dict.fromkeys(rows.tolist(), str(error))
+        if self._numbers:
+            unusual = ~np.isin(values, self._numbers)
+        else:
+            unusual = ~((values >= self.low) & (values <= self.high))
+        rows = np.flatnonzero(unusual)
+        gaps = np.isnan(values[rows])
+        if not self.gaps:
+            causes = dict.fromkeys(rows[gaps].tolist(), self._no_gaps) | causes
+        rows = rows[~gaps]
+        if not self._numbers:
+            low, high, _ = self.plain_floats(logged=True)
+            outside = values[rows]
+            rows = rows[(outside < low) | (outside > high) | np.isin(outside, list(self._doubtful))]
+        for row, value in zip(rows.tolist(), values[rows].tolist(), strict=True):
+            try:
+                self._checked(value, self._doubtful)
+            except InputError as error:
+                causes[row] = str(error)
+        return values, problems, causes
+
+    def _categories(self, table: Table) -> tuple[Floats, list[Problem], dict[int, str]]:
+        texts, problems = table.labels(self.name) if self.codebook is None else table.texts(self.name)
+        codes, refused = {}, {}
+        for text in set(texts):
+            try:
+                codes[text] = self._category(text)
+            except InputError as error:
+                codes[text], refused[text] = math.nan, str(error)
+        values = np.array([codes[text] for text in texts], dtype=np.float64)
+        causes = {row: refused[text] for row, text in enumerate(texts) if text in refused} if refused else {}
+        return values, problems, causes
+
+    def _category(self, text: Text | None) -> float:
+        position = self._position(self.category_name(text))
+        return self._gap(text) if position is None else position
+
+    def category_name(self, text: Text | None) -> str | None:
+        """The category that a cell names, known or not."""
+        book = self._book
+        if isinstance(text, Labelled) and not book.choices and not book.is_swapped(text):
+            # The trial had no labels. It wrote either these words or these codes.
+            text = (
+                text.code
+                if self.position(text.label) is None and text.code in self._positions
+                else text.label
+            )
+        return book.name(text)
+
+    def _position(self, name: str | None) -> float | None:
+        position = None if name is None else self.position(name)
+        if name is not None and position is None:
+            known = self.categories or ()
+            listed = ", ".join(map(quote, known[:_CATEGORIES_LISTED_MAX]))
+            more = ", …" if len(known) > _CATEGORIES_LISTED_MAX else ""
+            raise InputError(f"{quote(name)} is not one of the trial's categories: {listed}{more}.")
+        return position
+
+    def _word(self, word: str) -> float:
+        number = self.answer_number(word)
+        if number is None:
+            raise InputError(self._no_code(word) if self._numbers else f"{quote(word)} is not a number.")
+        return number
+
+    def _gap(self, cell: float | Text | None) -> float:
+        if not self.gaps:
+            raise InputError(self._no_gaps if cell is not None else _EMPTY)
+        return math.nan
+
+    def _checked(self, number: float, doubtful: frozenset[float]) -> float:
+        if self._numbers:
+            if number not in self._numbers:
+                raise InputError(self._no_code(number))
+        elif cause := self._book.beyond_limits(number):
+            raise InputError(cause)
+        elif number in doubtful:
+            raise InputError(
+                f"{_digits(number)} looks like a code for missing, for the trial's values run from "
+                f"{self.low:g} to {self.high:g}. If it was measured, add a decimal: {number:.2f}1."
+            )
+        return number
+
+    def _no_code(self, value: float | str) -> str:
+        labels = {_digits(number): self.words(number) for number in self._numbers}
+        if self.binary and all(code == label for code, label in labels.items()):
+            codes = f"two codes, {self.low:g} and {self.high:g}"
+        else:
+            codes = f"codes: {listed_choices(self._book.choices if self._book.closed else labels)}"
+        shown = quote(value) if isinstance(value, str) else _digits(value)
+        return (
+            f"{shown} is not one of the trial's {codes}. "
+            "If the coding differs, values that look right are wrong too."
+        )
+
+    @cached_property
+    def _book(self) -> Codebook:
+        return self.codebook or _NO_CODEBOOK
+
+    @cached_property
+    def _no_gaps(self) -> str:
+        return _EMPTY.replace("empty", "empty or a code for missing") if self.missing else _EMPTY
+
+    @cached_property
+    def _numbers(self) -> list[float]:
+        """The only numbers that it takes, if they are codes."""
+        if self.binary:
+            return [self.low, self.high]
+        if self.categories is not None or not self._book.closed:
+            return []
+        labels = self._book.number_labels
+        return sorted(
+            number for number in labels if self._book.is_named(number) or not says_missing(labels[number])
+        )
+
+    @cached_property
+    def _doubtful(self) -> frozenset[float]:
+        """The likely codes for missing that lie far outside the trial's range, and not within its limits."""
+        if self.codebook is None:
+            return frozenset()
+        low, high, spread = self.low, self.high, self.high - self.low
+
+        def is_far(code: float) -> bool:
+            if code > high:
+                return code - high > spread and (self.maximum is None or code == self.maximum)
+            if self.minimum is not None and code != self.minimum:
+                return False
+            if low >= 0 > code:
+                return code < -9 or low - code > spread / 4
+            return code < -9 and low - code > spread
+
+        return frozenset(code for code in MISSING_CODES if is_far(code) and not self._book.is_named(code))
+
+    @cached_property
+    def _positions(self) -> dict[str, float]:
+        return {label_key(label): float(code) for code, label in enumerate(self.categories or ())}
+
+    @cached_property
+    def _answers(self) -> dict[bool | None, float]:
+        """The categories that say yes and no, if there is one of each."""
+        said = [(answer(name), float(code)) for code, name in enumerate(self.categories or ())]
+        said = [each for each in said if each[0] is not None]
+        in_words = any(word_key(name) in (YES, NO) for name in self.categories or ())
+        return dict(said) if len(said) == len(dict(said)) == 2 and (in_words or self.two_valued) else {}
+
+    @cached_property
+    def _spellings(self) -> dict[str, float]:
+        """The categories' own names with their inputs, which spares most candidates all parsing."""
+        spellings = {}
+        for name in self.categories or ():
+            with suppress(InputError):
+                spellings[name] = self._category(parse_label(name))
+        return spellings
+
+
+def _digits(number: float) -> str:
+    return f"{number:.15g}"
