@@ -112,9 +112,11 @@ def test_total_can_be_a_category(read_text):
     assert labels(table, "surgery") == ["Partial", "None", "Total"]
 
 
-def test_names_that_collide_are_an_error(read_text):
-    with pytest.raises(InputError, match='"Age" and "age " have the same name'):
-        read_text("id,Age,age \nP1,1,2\n")
+def test_names_that_collide_are_an_error_only_where_one_is_needed(read_text):
+    table = read_text("id,Age,age \nP1,61,62\n")
+    assert table.ids("id") == (["P1"], [])
+    with pytest.raises(InputError, match='"Age" and "age" have the same name'):
+        table.numbers("age")
 
 
 def test_all_missing_columns_are_named_at_once(read_text):

@@ -63,7 +63,6 @@ def test_arrays_are_checked_as_cells_are():
         ({"a": [1], "b": [1, 2]}, "differ in length"),
         ({"id": "P1"}, "give a list or an array"),
         ({"x": np.ones((2, 2))}, "give a list or an array"),
-        (pd.DataFrame([[1, 2]], columns=["a", "a"]), "the same name"),
         (pd.DataFrame({("a", "b"): [1]}), "several levels"),
         (np.ones(3), "Give a path or a DataFrame"),
     ],
