@@ -31,9 +31,8 @@ class Analysis(NamedTuple):
 
     def checked(self, model: Model) -> "Analysis":
         """Refuse choices that do not go together, before a large file is read."""
-        return self._replace(
-            choices=rules.find(self.method, "batch").check(self.choices, model.design, "--method")
-        )
+        rule, choices = rules.choose(self.method, "batch", self.choices, model.design)
+        return Analysis(rule.name, choices, self.seed)
 
 
 class Screened(NamedTuple):
@@ -59,6 +58,7 @@ def screen(
     deterministic: bool = False,
     seed: int | None = None,
     skip_invalid: bool = False,
+    share: float | None = None,
 ) -> "pd.DataFrame":
     """Screen a cohort, with one row for each candidate. `attrs["guarantee"]` says what it is worth."""
     choices = Choices(
@@ -67,6 +67,7 @@ def screen(
         guarantee=guarantee,
         confidence=confidence,
         strata=strata,
+        share=share,
         weighted=weighted,
         both_directions=both_directions,
     )

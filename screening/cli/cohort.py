@@ -23,6 +23,7 @@ from screening.cli.reading import reading_options
 @click.option("--both-directions", is_flag=True, help="Also find candidates who favour control.")
 @options.confidence
 @options.strata
+@options.share
 @options.deterministic
 @click.option("--seed", type=int, metavar="N", help="Keys the tie-breakers.  [default: the model's hash]")
 @options.id_column

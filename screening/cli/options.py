@@ -42,9 +42,15 @@ preset = click.option(
 )
 horizon = click.option("--horizon", type=int, metavar="N", help="Arrivals expected.  [default: 500]")
 confidence = click.option(
-    "--confidence", type=float, metavar="P", help="For strata, in place of --fdr.  [default: 0.95]"
+    "--confidence", type=float, metavar="P", help="For enrich, and for strata without --fdr.  [default: 0.95]"
 )
 strata = click.option("--strata", type=int, metavar="N", help="How many strata to cut.  [default: 3]")
+share = click.option(
+    "--share",
+    type=float,
+    metavar="S",
+    help="The top share that enrich enrolls, such as 0.4.  [default: the best]",
+)
 deterministic = click.option(
     "--deterministic", is_flag=True, help="Set the tie-breaker U to 1, which enrolls fewer."
 )

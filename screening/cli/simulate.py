@@ -59,6 +59,8 @@ def _count(flag: str, default: int, text: str) -> Callable[..., Any]:
 @_list("--guarantee", str, "NAME", "paper", "paper or strict.")
 @click.option("--fdr", type=float, metavar="Q", default=0.15, show_default=True, help="The target FDR.")
 @options.confidence
+@options.share
+@click.option("--split", metavar="T/C", help="As for `screening fit`.  [default: 60/40]")
 @click.option("--threshold", type=float, metavar="C", default=0.0, help="Benefit is an effect above this.")
 @click.option("--score", type=click.Choice(["clip", "residual"]), default="clip", help="The conformal score.")
 @options.deterministic

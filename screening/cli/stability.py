@@ -20,6 +20,7 @@ from screening.cli.fit import fit_options
 @options.guarantee
 @options.confidence
 @options.strata
+@options.share
 @options.deterministic
 @options.skip_invalid
 @click.option("--workers", type=int, metavar="N", help="Processes.  [default: one for each core]")

@@ -10,6 +10,8 @@ from screening.errors import InputError
 
 if TYPE_CHECKING:
     from screening.rules.base import CohortRule, Rule, StreamRule
+    from screening.rules.choices import Choices
+    from screening.rules.evidence import Design
     from screening.rules.wealth import WealthRule
 
 # Each rule's name, which is also its file's, and the commands that offer it.
@@ -25,6 +27,9 @@ RULES = (
     ("addis", "open plan simulate apply-rule"),
     ("frozen-bh", "open plan simulate"),
     ("strata", "batch open plan simulate"),
+    ("cutoff", "batch open plan simulate"),
+    ("strata-fdr", "batch open plan simulate"),
+    ("enrich", "batch open plan simulate"),
 )
 
 
@@ -48,3 +53,17 @@ def find(name: str, command: str | None = None) -> "Rule":
         raise InputError(f'--{kind}: "{name}" is not {what}. Choose from {", ".join(names(command))}.')
     rule: Rule = importlib.import_module(f"{__name__}.{name.replace('-', '_')}").RULE
     return rule
+
+
+@overload
+def choose(
+    name: str, command: Literal["batch"], choices: "Choices", design: "Design"
+) -> tuple["CohortRule", "Choices"]: ...
+@overload
+def choose(
+    name: str, command: Literal["open"], choices: "Choices", design: "Design"
+) -> tuple["StreamRule", "Choices"]: ...
+def choose(name: str, command: str, choices: "Choices", design: "Design") -> tuple["Rule", "Choices"]:
+    """The rule that a user asks for, and their choices once it has checked them."""
+    rule = find(find(name, command).form(choices), command)
+    return rule, rule.check(choices, design, "--method" if command == "batch" else "--rule")

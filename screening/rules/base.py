@@ -2,18 +2,28 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
+from screening import rules
 from screening.conformal import Floats
 from screening.conformal.calibration import Scored
 from screening.errors import InputError
 from screening.rules.choices import Choices
 from screening.rules.evidence import Design, Evidence
-from screening.rules.forecast import Forecaster, stream_warning
+from screening.rules.forecast import MEND, Forecaster, stream_warning
 from screening.rules.stepper import Stepper
 from screening.rules.terms import Terms
+
+CLAIMS = {
+    "patient": "each patient",
+    "stratum": "the average benefit in each stratum",
+    "group": "the average benefit of all who are enrolled",
+}
+_WORTH_NAMING = 0.02
 
 PValues = Callable[[Scored, Floats], Floats]
 """From candidates and their tie-breakers to their p-values."""
@@ -37,10 +47,19 @@ class Selection(NamedTuple):
 
 class Rule(ABC):
     name: ClassVar[str]
+    title: ClassVar[str]
+    method: str
+    """For a protocol, to be read after "Enrollment is decided by"."""
     about: ClassVar[Literal["patient", "stratum", "group"]]
-    """Whose benefit the claim is about: each patient's, each stratum's or that of all above a cut."""
+    """Whose benefit the claim is about: see `CLAIMS`."""
     takes: ClassVar[frozenset[str]]
     """The `Choices` that the rule's proof covers. Any rule may be told `horizon` and `deterministic`."""
+    advised: ClassVar[int] = 0
+    """Of the rules with one kind of claim, the highest that suits a model is suggested. 0 never is."""
+
+    def form(self, choices: Choices) -> str:
+        """The rule that a user means by this name with these choices."""
+        return self.name
 
     def check(self, choices: Choices, design: Design, flag: str) -> Choices:
         """Refuse a choice that would be ignored, so that nobody believes it to apply, and `resolve`."""
@@ -108,9 +127,17 @@ class StreamRule(Rule):
         """The kind that the rule needs. No caller chooses."""
         return evidence.calibration(conditional=terms.rule.conditional).p_values
 
+    def chosen(self, terms: Terms) -> Choices:
+        """The choices that gave these terms."""
+        return terms.choices()
+
+    def cut(self, terms: Terms, evidence: Evidence) -> float | None:
+        """The margin above which everyone is enrolled, if the margin alone decides. It may be infinite."""
+        return None
+
     def statement(self, terms: Terms, evidence: Evidence) -> str:
         """The claim, once the rule is frozen."""
-        return self.claim(terms.choices()._replace(weighted=evidence.weighted), evidence.design)
+        return self.claim(self.chosen(terms)._replace(weighted=evidence.weighted), evidence.design)
 
     def describe(self, terms: Terms, evidence: Evidence) -> str:
         """What was frozen, where a level does not say it all."""
@@ -118,7 +145,27 @@ class StreamRule(Rule):
 
     def warning(self, terms: Terms, evidence: Evidence, arrivals: int) -> str | None:
         """Why the stream will probably enroll nobody, or may be slow to start."""
-        return stream_warning(evidence, terms.rule, arrivals, deterministic=terms.deterministic)
+        mend = partial(self.better, terms, evidence)
+        return stream_warning(evidence, terms.rule, arrivals, mend, deterministic=terms.deterministic)
+
+    def better(self, terms: Terms, evidence: Evidence) -> str:
+        """Names the rule with the strongest claim that would enroll, for a stream that would not."""
+        forecaster, wanted = (
+            Forecaster(evidence),
+            Choices(fdr=terms.fdr, guarantee=terms.guarantee or "paper"),
+        )
+        # No advised rule takes a reference cohort, so none can serve arrivals that need weights.
+        for rule in [] if evidence.weighted else advised(evidence.design).values():
+            if rule.name == self.name or ("fdr" in rule.takes and terms.fdr is None):
+                continue
+            choices = rule.narrow(wanted, evidence.design)
+            if (share := rule.shares(forecaster, choices).mean()) >= _WORTH_NAMING:
+                flags = [f"--{name} {getattr(wanted, name)}" for name in wanted.given() if name in rule.takes]
+                return (
+                    f"{' '.join(['--rule', rule.name, *flags])} would enroll about {share:.0%}, with a claim "
+                    f"about {CLAIMS[rule.about]}. Change rule only before anyone is decided. {MEND}"
+                )
+        return MEND
 
     def run(
         self,
@@ -133,3 +180,16 @@ class StreamRule(Rule):
         _, enroll, states = zip(*terms.rule.steps(p_values.tolist()), strict=True)
         wealth = (terms.rule.wealth(states[count - 1] if count else terms.rule.start()) for count in noted)
         return np.array(enroll), [each for each in wealth if each is not None]
+
+
+def advised(design: Design) -> dict[str, StreamRule]:
+    """The stream rule to suggest for each kind of claim, from the strongest claim down."""
+    found: dict[str, StreamRule] = {}
+    for rule in sorted(
+        (rules.find(name, "open") for name in rules.names("open")), key=lambda rule: rule.advised
+    ):
+        if rule.advised:
+            with suppress(InputError):
+                rule.narrow(Choices(fdr=0.5), design)
+                found[rule.about] = rule
+    return {about: found[about] for about in CLAIMS}

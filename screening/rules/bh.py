@@ -10,6 +10,7 @@ from screening.rules.forecast import DRAWS_MAX, Population
 class Bh(AdjustedRule):
     name = "bh"
     title = "BH"
+    method = "the Benjamini–Hochberg procedure on conformal p-values"
     known_with_weights = (
         "With weights this holds only in large samples, for a shift in covariates alone that they capture"
     )

@@ -10,6 +10,7 @@ from screening.rules.forecast import Population
 class Bonferroni(AdjustedRule):
     name = "bonferroni"
     title = "Bonferroni"
+    method = "Bonferroni's correction of conformal p-values"
     bounds = "the chance of any false enrollment, and so the FDR,"
 
     def adjust(self, p_values: Floats) -> Floats:

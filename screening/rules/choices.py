@@ -21,6 +21,7 @@ class Choices(NamedTuple):
     guarantee: str = "paper"
     confidence: float | None = None
     strata: int | None = None
+    share: float | None = None
     reference: bool = False
     weighted: bool = False
     both_directions: bool = False
@@ -33,13 +34,13 @@ class Choices(NamedTuple):
 def check_fdr(fdr: float | None) -> float:
     if fdr is None:
         raise InputError("--fdr is missing. Give the target false discovery rate, such as --fdr 0.15.")
-    return _proportion("--fdr", fdr, example=0.15)
+    return check_proportion("--fdr", fdr, example=0.15)
 
 
 def check_confidence(confidence: float | None) -> float:
     if confidence is None:
         return CONFIDENCE_DEFAULT
-    if _proportion("--confidence", confidence, example=CONFIDENCE_DEFAULT) < 0.5:
+    if check_proportion("--confidence", confidence, example=CONFIDENCE_DEFAULT) < 0.5:
         raise InputError(f"--confidence: {confidence:g} is below one half. Did you mean {1 - confidence:g}?")
     return float(confidence)
 
@@ -77,7 +78,7 @@ def check_horizon(horizon: int | None) -> None:
         )
 
 
-def _proportion(flag: str, value: object, example: float) -> float:
+def check_proportion(flag: str, value: object, example: float) -> float:
     if not isinstance(value, Real):
         raise InputError(f"{flag}: {value!r} is not a number. Give a proportion, such as {example}.")
     number = float(value)

@@ -1,5 +1,6 @@
 """All that a rule may know of a trial: its design and its calibration rows, as plain arrays."""
 
+import math
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -26,6 +27,14 @@ class Design(Frozen):
     @property
     def threshold_text(self) -> str:
         return f"{self.threshold:g}" if self.threshold_column is None else f'their "{self.threshold_column}"'
+
+    def above(self, cut: float) -> str:
+        """Whom a cut on the margins enrolls, in words."""
+        if math.isinf(cut):
+            return "nobody" if cut > 0 else "every candidate, which is no enrichment"
+        if self.threshold_column is None:
+            return f"candidates whose predicted effect exceeds {cut + self.threshold:.4g}"
+        return f"candidates whose predicted effect less {self.threshold_text} exceeds {cut:.4g}"
 
     @property
     def caveats(self) -> list[str]:
@@ -58,6 +67,11 @@ class Evidence(NamedTuple):
     @property
     def weighted(self) -> bool:
         return self.rows.weights is not None
+
+    def threshold(self, rows: np.ndarray) -> float:
+        """The mean threshold of some rows, which is exact when they all have the same."""
+        values = np.broadcast_to(self.rows.thresholds, rows.shape)[rows]
+        return float(values[0] + (values - values[0]).mean())
 
     def calibration(self, *, conditional: bool = False) -> Calibration:
         return Calibration(self.rows, self.pseudo_outcomes, score=self.design.score, conditional=conditional)

@@ -13,7 +13,6 @@ SIMULATED = "Checked by simulation, not proven"
 
 class FdrRule(Rule):
     about = "patient"
-    title: ClassVar[str]
     bounds: ClassVar[str] = "FDR"
     known: ClassVar[str] = "Proven"
     known_with_weights: ClassVar[str] = (

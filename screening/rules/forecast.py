@@ -5,6 +5,7 @@ into one of the n + 1 gaps between the rows, and the gaps' shares of the populat
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -26,7 +27,7 @@ DRAWS_MAX = 1000
 _UNEVEN_GAPS_MAX = 2000
 FEW_CANDIDATES = 20
 _STARVED_CHANCE = 1e-3
-MEND = "Run `screening plan` on the model to compare the rules, strata included."
+MEND = "Run `screening plan` on the model to compare the rules."
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,7 @@ class Population:
     floors: Floats
     widths: Floats
     seed: int = 0
+    _kinds: dict[int, np.ndarray] = field(default_factory=dict)
     _drawn: dict[int, Floats] = field(default_factory=dict)
 
     @classmethod
@@ -67,6 +69,11 @@ class Population:
 
     def kinds(self, count: int) -> np.ndarray:
         """`count` candidates from each of the populations, one to a row, that could have given these rows."""
+        if count not in self._kinds:
+            self._kinds[count] = self._draw_kinds(count)
+        return self._kinds[count]
+
+    def _draw_kinds(self, count: int) -> np.ndarray:
         size, rng = len(self.shares), np.random.default_rng(2 * self.seed)
         if size > _UNEVEN_GAPS_MAX:
             # Among so many gaps, their unevenness averages out.
@@ -149,7 +156,7 @@ def stream_nobody(population: Population, rule: Stepper, arrivals: int) -> float
 
 
 def stream_warning(
-    evidence: Evidence, rule: Stepper, arrivals: int, *, deterministic: bool = False
+    evidence: Evidence, rule: Stepper, arrivals: int, mend: Callable[[], str], *, deterministic: bool = False
 ) -> str | None:
     """Why a stream will probably enroll nobody, or may be slow to start."""
     first = rule.level(rule.start())
@@ -161,16 +168,16 @@ def stream_warning(
     if deterministic and first < resolution:
         return (
             f"This stream can never enroll anyone: {coarse}, and --deterministic allows no smaller one. "
-            "Leave out --deterministic, or use --rule frozen-bh."
+            f"Leave out --deterministic, or change the rule. {mend()}"
         )
     arrivals = max(arrivals, FEW_CANDIDATES)
     nobody = stream_nobody(population, rule, arrivals)
     streams = f"of simulated streams of {arrivals:,} arrivals"
     start = f" It starts through a small tie-breaker U: {coarse}." if first < _SMALL_U * resolution else ""
     if nobody > 0.5:
-        return f"This stream will probably enroll nobody, as in {nobody:.0%} {streams}.{start} {MEND}"
+        return f"This stream will probably enroll nobody, as in {nobody:.0%} {streams}.{start} {mend()}"
     if nobody > _SLOW_START_CHANCE:
-        return f"This stream may enroll nobody, as in {nobody:.0%} {streams}.{start} {MEND}"
+        return f"This stream may enroll nobody, as in {nobody:.0%} {streams}.{start} {mend()}"
     if start:
         return f"This stream should enroll, as in {1 - nobody:.0%} {streams}.{start} That is expected."
     return None

@@ -9,7 +9,7 @@ from screening.rules.bh import bh
 from screening.rules.choices import REFERENCE, Choices
 from screening.rules.evidence import Evidence
 from screening.rules.fdr import FdrRule, fdr_terms, require_level
-from screening.rules.forecast import MEND, Forecaster
+from screening.rules.forecast import Forecaster
 from screening.rules.stepper import FixedLevel
 from screening.rules.terms import Terms
 
@@ -20,6 +20,10 @@ REFERENCE_ROWS = 200
 class FrozenBh(FdrRule, StreamRule):
     name = "frozen-bh"
     title = "Frozen BH"
+    method = (
+        "a fixed level for conformal p-values, which the Benjamini–Hochberg procedure sets once on a "
+        "reference cohort of other patients from the same population"
+    )
     population = "the trial's patients and the reference cohort,"
     takes = frozenset({"fdr", "guarantee", "reference", "weighted"})
     stepper = FixedLevel
@@ -38,7 +42,8 @@ class FrozenBh(FdrRule, StreamRule):
 
     def warning(self, terms: Terms, evidence: Evidence, arrivals: int) -> str | None:
         if terms.rule.level(terms.rule.start()) == 0:
-            return f"This stream can never enroll anyone: BH selected nobody in the reference cohort. {MEND}"
+            mend = self.better(terms, evidence)
+            return f"This stream can never enroll anyone: BH selected nobody in the reference cohort. {mend}"
         return super().warning(terms, evidence, arrivals)
 
     def shares(self, forecaster: Forecaster, choices: Choices) -> Floats:

@@ -59,6 +59,7 @@ class LordRule(WealthRule):
     name = "lord"
     title = "LORD++"
     known = SIMULATED
+    advised = 1
     stepper = Lord
 
     def textbook(self, q: float) -> Lord:

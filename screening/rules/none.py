@@ -8,6 +8,7 @@ from screening.rules.forecast import Population
 class Unadjusted(AdjustedRule):
     name = "none"
     title = "No correction, so no bound on the FDR"
+    method = "conformal p-values with no correction for multiplicity"
     bounds = "each candidate's chance of a false enrollment"
 
     def adjust(self, p_values: Floats) -> Floats:

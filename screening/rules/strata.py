@@ -10,10 +10,9 @@ import numpy as np
 
 from screening.conformal import Floats
 from screening.errors import InputError
-from screening.rules.base import PValues
 from screening.rules.choices import CONFIDENCE_DEFAULT, Choices, check_confidence, level_of
 from screening.rules.evidence import Design, Evidence
-from screening.rules.fixed import FixedCut
+from screening.rules.fixed import FixedCut, Steps
 from screening.rules.mean_test import ROWS_MIN, MeanTest
 from screening.rules.stepper import FixedLevel
 from screening.rules.strata_table import Strata, Stratum, stratum_columns
@@ -25,9 +24,14 @@ STRATA_MAX = 20
 
 class StrataRule(FixedCut):
     name = "strata"
+    title = "Strata"
+    method = "tests of average benefit in strata of predicted benefit, from the top down until one fails"
     about = "stratum"
     takes = frozenset({"confidence", "strata"})
     stores = frozenset({"strata", "strata_asked"})
+
+    def form(self, choices: Choices) -> str:
+        return self.name if choices.fdr is None else "strata-fdr"
 
     def resolve(self, choices: Choices, design: Design) -> Choices:
         count = STRATA_DEFAULT if choices.strata is None else choices.strata
@@ -42,18 +46,18 @@ class StrataRule(FixedCut):
         )
         return " ".join([claim, *design.caveats])
 
-    def freeze(self, evidence: Evidence, choices: Choices, reference: object = None) -> Terms:
+    def fit(self, evidence: Evidence, choices: Choices) -> Terms:
         strata = fit_strata(evidence, choices.strata, check_confidence(choices.confidence))
         rule = FixedLevel(strata.level, self.name)
         return Terms(
             deterministic=choices.deterministic, rule=rule, strata=strata, strata_asked=choices.strata
         )
 
-    def p_values(self, terms: Terms, evidence: Evidence) -> PValues:
+    def steps(self, terms: Terms, evidence: Evidence) -> Steps:
         strata = _strata(terms)
-        return lambda scored, u: strata.p_values(scored.margins)
+        return Steps(np.array(strata.cuts[::-1]), np.array([each.p_adjusted for each in strata.strata[::-1]]))
 
-    def columns(self, terms: Terms, margins: Floats) -> dict[str, Any]:
+    def columns(self, terms: Terms, evidence: Evidence, margins: Floats) -> dict[str, Any]:
         strata = _strata(terms)
         own = [strata.strata[index] for index in strata.locate(margins).tolist()]
         return {"p_value": np.array([stratum.p_value for stratum in own]), **stratum_columns(own)}
@@ -61,9 +65,8 @@ class StrataRule(FixedCut):
     def describe(self, terms: Terms, evidence: Evidence) -> str:
         return _strata(terms).text()
 
-    def warning(self, terms: Terms, evidence: Evidence, arrivals: int) -> str | None:
-        passed = _strata(terms).strata[0].passed
-        return None if passed else "No stratum passed its test, so this stream will enroll nobody."
+    def failure(self, terms: Terms, evidence: Evidence) -> str:
+        return "No stratum passed its test"
 
 
 RULE = StrataRule()
@@ -88,11 +91,10 @@ def fit_strata(
     level, scored = level_of(confidence), evidence.rows
     cuts = _cuts(evidence.margin_quantiles, int(count), scored.margins)
     places = len(cuts) - np.searchsorted(cuts[::-1], scored.margins, "left")
-    thresholds = np.broadcast_to(scored.thresholds, places.shape)
     strata, p_adjusted = [], 0.0
     for index in range(len(cuts) + 1):
         members = places == index
-        rows, threshold = int(members.sum()), _mean(thresholds[members])
+        rows, threshold = int(members.sum()), evidence.threshold(members)
         gains = evidence.gains[members]
         mean = MeanTest.of(gains, evidence.treated[members], evidence.allocation[members])
         low, high, p_value = None, None, 1.0
@@ -116,11 +118,6 @@ def fit_strata(
             )
         )
     return Strata(confidence=confidence, cuts=tuple(cuts), strata=tuple(strata))
-
-
-def _mean(values: Floats) -> float:
-    """The mean, which is exact when all values are the same."""
-    return float(values[0] + (values - values[0]).mean())
 
 
 def _cuts(quantiles: Floats, count: int, margins: Floats) -> list[float]:

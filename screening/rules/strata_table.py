@@ -12,7 +12,7 @@ from screening.rules.choices import level_of
 
 
 class Stratum(Frozen):
-    """One stratum's calibration rows. `low` exceeds `threshold` exactly when `p_value` is below the level."""
+    """One stratum's calibration rows. `low` exceeds `threshold` exactly when `p_value` < 1 − confidence."""
 
     number: int
     rows: int
@@ -23,7 +23,7 @@ class Stratum(Frozen):
     high: float | None
     p_value: float
     p_adjusted: float
-    """The largest p-value from the top stratum down to this one."""
+    """The least level at which this stratum and all above it pass."""
     passed: bool
 
 
@@ -42,16 +42,12 @@ class Strata(Frozen):
 
     @property
     def level(self) -> float:
-        """The largest adjusted p-value that enrolls."""
+        """The chance that an interval misses on one side."""
         return level_of(self.confidence)
 
     def locate(self, margins: Floats) -> np.ndarray:
         """The index into `strata` of each margin. A margin equal to a cut belongs below it."""
         return len(self.cuts) - np.searchsorted(self.cuts[::-1], margins, "left")
-
-    def p_values(self, margins: Floats) -> Floats:
-        """The adjusted p-value of each margin's stratum."""
-        return np.array([stratum.p_adjusted for stratum in self.strata]).take(self.locate(margins))
 
     def table(self) -> list[tuple[str, ...]]:
         """A header, and then each stratum in words."""

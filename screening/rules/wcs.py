@@ -22,6 +22,7 @@ class Wcs(Bh):
 
     name = "wcs"
     title = "Weighted conformalized selection"
+    method = "weighted conformalized selection (Jin and Candès 2023)"
     known_with_weights = AdjustedRule.known_with_weights
 
     def resolve(self, choices: Choices, design: Design) -> Choices:

@@ -33,6 +33,10 @@ class WealthRule(FdrRule, StreamRule):
     condition: ClassVar[str] = "the p-values are independent, and valid given that their hypothesis is null"
     """What its published proof asks of p-values."""
 
+    @property
+    def method(self) -> str:  # type: ignore[override]
+        return f"the online procedure {self.title} on conformal p-values"
+
     @abstractmethod
     def textbook(self, q: float) -> Stepper:
         """The defaults of R's onlineFDR 2.19."""

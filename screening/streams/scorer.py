@@ -1,5 +1,6 @@
 """What a stream's model and frozen rule make of a candidate, before any other arrival matters."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -52,6 +53,33 @@ class Scorer:
             return None
         return strata.strata[int(strata.locate(np.array([record["effect"] - self._threshold(record)]))[0])]
 
+    def comparison(self, record: Fields) -> str:
+        """What a decision's numbers were compared with, in words."""
+        cut = self.rule.cut(self.settings, self.evidence)
+        if cut is None:
+            p_value, level = _apart(record["p_value"], record["level"])
+            verdict = "is within" if record["enroll"] else "is not within"
+            return f"The p-value, {p_value}, {verdict} the level that the candidate met, {level}."
+        if math.isinf(cut):
+            return (
+                f"This stream enrolls {'nobody' if cut > 0 else 'everyone'}, whatever their predicted effect."
+            )
+        threshold = self._threshold(record)
+        margin, shown = _apart(record["effect"] - threshold, cut)
+        own = f"The predicted effect, {margin},"
+        if threshold:
+            own = (
+                f"The predicted effect, {record['effect']:.4g}, less the threshold, {threshold:g}, is "
+                f"{margin}. That"
+            )
+        return f"{own} is {'above' if record['enroll'] else 'not above'} the cut, {shown}."
+
     def _threshold(self, record: Fields) -> float:
         column = self.model.design.threshold_column
         return self.model.design.threshold if column is None else float(record["covariates"][column])
+
+
+def _apart(one: float, other: float) -> tuple[str, str]:
+    """Two numbers with enough digits to tell them apart, unless they are equal."""
+    digits = next((count for count in range(4, 18) if f"{one:.{count}g}" != f"{other:.{count}g}"), 4)
+    return f"{one:.{digits}g}", f"{other:.{digits}g}"

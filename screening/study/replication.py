@@ -1,6 +1,7 @@
 """One replication of a study: draw a trial, fit once, and run every rule on the same arrivals."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -43,6 +44,7 @@ class Protocol:
     threshold: float = 0.0
     score: Score = "clip"
     seed: int = 0
+    split: str | Sequence[float] | None = None
 
     def choices_of(self, method: Method, design: Design) -> Choices:
         own = {name: value for name, value in method._asdict().items() if name != "rule" and value}
@@ -124,6 +126,7 @@ class Replication:
             threshold=protocol.threshold,
             learner=learner,
             score=protocol.score,
+            split=protocol.split,
             seed=int(self._rng("fit").integers(2**31)),
         )
         trial, registry = scenario.trial(self._rng("trial")), scenario.registry(self._rng("registry"))

@@ -62,6 +62,8 @@ def simulate(
     guarantee: str | Sequence[str] = "paper",
     fdr: float = 0.15,
     confidence: float | None = None,
+    share: float | None = None,
+    split: str | Sequence[float] | None = None,
     threshold: float = 0.0,
     score: Score = "clip",
     deterministic: bool = False,
@@ -117,9 +119,10 @@ def simulate(
         deterministic=deterministic,
         fdr=check_fdr(fdr),
         confidence=check_confidence(confidence),
+        share=share,
     )
     methods = _methods(rule, preset, guarantee)
-    protocol = Protocol(methods, choices, arrivals, reference_rows, threshold, score, seed)
+    protocol = Protocol(methods, choices, arrivals, reference_rows, threshold, score, seed, split)
     if plots is not None:
         from screening.study import simulation_plots
 

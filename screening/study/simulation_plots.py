@@ -60,7 +60,7 @@ def write(
 
 def _results(table: pd.DataFrame, shown: list[str], fdr: float) -> Figure:
     labels = _labels(table) + [
-        "" if rules.find(name).about == "patient" else " (no FDR claim)" for name in table["rule"]
+        "" if rules.find(name).about == "patient" else " (claim on averages)" for name in table["rule"]
     ]
     figure = Figure(layout="constrained")
     for axes, rows in _panels(figure, table, shown, height=1.1 + 0.27 * labels.nunique(), share_y=True):

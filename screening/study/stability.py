@@ -59,6 +59,7 @@ def stability(
     guarantee: str = "paper",
     confidence: float | None = None,
     strata: int | None = None,
+    share: float | None = None,
     deterministic: bool = False,
     skip_invalid: bool = False,
     workers: int | None = None,
@@ -85,6 +86,7 @@ def stability(
                 guarantee=guarantee,
                 confidence=confidence,
                 strata=strata,
+                share=share,
             ),
         ),
         skip_invalid,
@@ -103,6 +105,11 @@ def repeat_splits(study: Study, splits: int, workers: int | None, progress: bool
         raise InputError(
             "--effect-column: the rows with an effect calibrate, so there is no split to repeat. "
             "Use `screening batch`."
+        )
+    if study.options.whole_trial_calibrates:
+        raise InputError(
+            "--split 0/100: the whole trial calibrates, so there is no split to repeat. Use `screening "
+            "batch`."
         )
     study.cohort.require([study.options.id or "id", *study.options.features])
     with progress_bar(splits, "Fitting", progress) as advance:

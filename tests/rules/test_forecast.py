@@ -122,7 +122,7 @@ def test_a_batch_that_turns_on_luck_is_told_so(model):
 def test_a_stream_is_warned_in_proportion_to_its_risk(model):
     def warning(responders, rows=99, **options):
         return forecast.stream_warning(
-            with_top_responders(model, responders, rows).evidence(), LORD, 500, **options
+            with_top_responders(model, responders, rows).evidence(), LORD, 500, str, **options
         )
 
     assert warning(150, rows=300) is None

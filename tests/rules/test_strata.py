@@ -6,6 +6,8 @@ from scipy import stats
 
 from screening.errors import InputError
 from screening.rules import strata as by_strata
+from screening.rules.choices import Choices
+from screening.rules.strata import RULE
 from screening.rules.strata_table import Strata
 from tests.support.planning import with_rows
 
@@ -27,7 +29,9 @@ def test_a_candidate_is_enrolled_exactly_when_their_stratum_passed(model):
     upper, lower = strata.cuts
     margins = np.array([99.0, np.nextafter(upper, 99), upper, np.nextafter(lower, 99), lower, -99.0])
     assert strata.locate(margins).tolist() == [0, 0, 1, 1, 2, 2]
-    assert (strata.p_values(margins) <= strata.level).tolist() == [True] * 4 + [False] * 2
+    assert (margins > RULE.cut(RULE.fit(model.evidence(), Choices(strata=3)), model.evidence())).tolist() == [
+        True
+    ] * 4 + [False] * 2
 
 
 def test_a_failed_stratum_stops_those_below_it(model):

@@ -1,0 +1,71 @@
+"""Pocock's (1977) constant: one critical value for a random walk that is looked at several times."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from screening.conformal import Floats
+
+_Z_MAX = 7.0
+_STEP_SD_MIN = 0.05
+"""Two looks that nearly coincide are taken as a little less alike, which can only raise the constant."""
+_SECANT_STEPS_MAX = 30
+
+
+def crossing(z: float, variances: Sequence[float]) -> float:
+    """The chance that the standardised walk exceeds `z` at one of the looks, whose variances rise.
+
+    The density of the paths that have not crossed yet is carried from look to look, by quadrature.
+
+    >>> round(crossing(1.645, [1.0]), 3), round(crossing(1.96, [1.0, 2.0]), 4)
+    (0.05, 0.0416)
+    """
+    from scipy.special import ndtr
+
+    chance = float(ndtr(-z))
+    if abs(z) >= _Z_MAX or len(variances) == 1:
+        return min(len(variances) * chance, 1.0)
+    sds = [max(math.sqrt(max(1 - before / after, 0)), _STEP_SD_MIN) for before, after in pairwise(variances)]
+    nodes, weights = _legendre(math.ceil(1.5 / min(sds)))
+    half = (z + _Z_MAX) / 2
+    points, weights = z - half + half * nodes, half * weights
+    density = _normal(points)
+    for sd in sds:
+        mass, means = density * weights, math.sqrt(1 - sd**2) * points
+        chance += float(mass @ ndtr((means - z) / sd))
+        density = _normal((points[:, None] - means) / sd) @ mass / sd
+    return min(chance, 1.0)
+
+
+def constant(level: float, variances: Sequence[float]) -> float:
+    """The z that is crossed with the chance `level`.
+
+    >>> round(constant(0.025, [1, 2, 3, 4, 5]), 3), round(constant(0.05, range(2, 11)), 2)
+    (2.413, 2.2)
+    """
+    from scipy.special import ndtri
+
+    def excess(z: float) -> float:
+        """On the normal scale the chance is nearly a straight line in z, so secants converge at once."""
+        return float(ndtri(crossing(z, variances)) - ndtri(level))
+
+    last, z = -float(ndtri(level)), -float(ndtri(level / len(variances)))
+    before = excess(last)
+    for _ in range(_SECANT_STEPS_MAX):
+        now = excess(z)
+        if abs(now) < 1e-12 or now == before:
+            break
+        last, before, z = z, now, z - now * (z - last) / (now - before)
+    return z
+
+
+@lru_cache(maxsize=32)
+def _legendre(sixteens: int) -> tuple[Floats, Floats]:
+    return np.polynomial.legendre.leggauss(16 * sixteens)
+
+
+def _normal(z: Floats) -> Floats:
+    return np.asarray(np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi))
