@@ -16,6 +16,7 @@ from screening.rules.choices import Choices
 from screening.rules.evidence import Design, Evidence
 from screening.rules.forecast import MEND, Forecaster, stream_warning
 from screening.rules.stepper import Stepper
+from screening.rules.strata_table import Strata
 from screening.rules.terms import Terms
 
 CLAIMS = {
@@ -43,6 +44,17 @@ class Selection(NamedTuple):
     claim: str
     warning: str | None = None
     description: str = ""
+
+
+class Preview(NamedTuple):
+    """What is settled before any candidate is seen."""
+
+    claim: str
+    cut: float | None = None
+    """As `StreamRule.cut`."""
+    caution: str | None = None
+    """Why nobody is enrolled, or why the claim is weaker than it sounds."""
+    strata: Strata | None = None
 
 
 class Rule(ABC):
@@ -83,6 +95,9 @@ class Rule(ABC):
     @abstractmethod
     def claim(self, choices: Choices, design: Design) -> str:
         """The sentence that says what a result is worth. Every output carries it."""
+
+    def preview(self, evidence: Evidence, choices: Choices) -> Preview:
+        return Preview(self.claim(choices, evidence.design))
 
     @abstractmethod
     def run(

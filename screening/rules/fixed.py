@@ -9,7 +9,7 @@ import numpy as np
 
 from screening.conformal import Floats
 from screening.frozen import alike
-from screening.rules.base import Cohort, CohortRule, PValues, Selection, StreamRule
+from screening.rules.base import Cohort, CohortRule, Preview, PValues, Selection, StreamRule
 from screening.rules.choices import Choices
 from screening.rules.evidence import Evidence
 from screening.rules.forecast import Forecaster
@@ -63,18 +63,16 @@ class FixedCut(CohortRule, StreamRule):
     def cut(self, terms: Terms, evidence: Evidence) -> float:
         return self.steps(terms, evidence).cut(terms.rule.level(terms.rule.start()))
 
+    def preview(self, evidence: Evidence, choices: Choices) -> Preview:
+        return self._preview(self.freeze(evidence, choices), evidence)
+
     def select(self, evidence: Evidence, choices: Choices, cohort: Cohort) -> Selection:
         terms, margins = self.fit(evidence, choices), cohort.scored.margins
+        claim, _, caution, _ = self._preview(terms, evidence)
         p_values, cut = self.steps(terms, evidence).at(margins), self.cut(terms, evidence)
         columns = {"p_value": p_values, "p_adjusted": p_values, "enroll": margins > cut}
-        return Selection(
-            columns | self.columns(terms, evidence, margins),
-            self.statement(terms, evidence),
-            f"{self.failure(terms, evidence)}, so nobody is enrolled."
-            if cut == math.inf
-            else self.doubt(terms),
-            self.describe(terms, evidence),
-        )
+        columns |= self.columns(terms, evidence, margins)
+        return Selection(columns, claim, caution, self.describe(terms, evidence))
 
     def verify(self, terms: Terms, evidence: Evidence) -> None:
         due = self.fit(evidence, self.chosen(terms)).model_dump()
@@ -111,3 +109,12 @@ class FixedCut(CohortRule, StreamRule):
         evidence, population = forecaster.evidence, forecaster.population()
         enroll = population.margins > self.cut(self.fit(evidence, choices), evidence)
         return np.asarray(enroll[population.kinds(forecaster.arrivals)].mean(axis=1))
+
+    def _preview(self, terms: Terms, evidence: Evidence) -> Preview:
+        cut = self.cut(terms, evidence)
+        caution = (
+            f"{self.failure(terms, evidence)}, so nobody is enrolled."
+            if cut == math.inf
+            else self.doubt(terms)
+        )
+        return Preview(self.statement(terms, evidence), cut, caution, terms.strata)

@@ -13,23 +13,23 @@ from screening.study.scenarios import Scenario, columns
 Q = 0.15
 ARRIVALS = 100
 POWER_FLOORS = {
-    "bh": 0.95,
-    "bonferroni": 0.08,
-    "none": 0.95,
-    "wcs": 0.95,
-    "lord": 0.85,
-    "lond": 0.5,
-    "lond-dep": 0.04,
-    "saffron": 0.7,
-    "addis": 0.7,
-    "frozen-bh": 0.95,
-    "strata": 0.75,
-    "cutoff": 0.95,
-    "strata-fdr": 0.8,
-    "enrich": 0.3,
+    "bh": 0.98,
+    "bonferroni": 0.15,
+    "none": 0.98,
+    "wcs": 0.98,
+    "lord": 0.9,
+    "lond": 0.7,
+    "lond-dep": 0.25,
+    "saffron": 0.85,
+    "addis": 0.85,
+    "frozen-bh": 0.98,
+    "strata": 0.9,
+    "cutoff": 0.98,
+    "strata-fdr": 0.9,
+    "enrich": 0.95,
 }
-# What to add to a command to give a rule each choice.
 REFERENCE = Scenario().candidates(np.random.default_rng(4), 200)
+# A value other than the default, for each choice.
 GIVEN = {
     "preset": "textbook",
     "fdr": Q,
