@@ -26,6 +26,7 @@ def _count(flag: str, metavar: str, default: int, most: int, help: str) -> Calla
 @click.option("--tls-cert", type=FILE, metavar="FILE", help="Serve HTTPS with this PEM certificate chain.")
 @click.option("--tls-key", type=FILE, metavar="FILE", help="The certificate's private key.")
 @_count("--rate", "N", 1000, 10**6, "Requests a second that one token may send to one worker.")
+@_count("--request-timeout", "SECONDS", 20, 3600, "The time that a caller has to send one request.")
 @click.option("--no-jobs", is_flag=True, help="Leave the scheduled jobs to other servers.")
 @_count("--check-every", "SECONDS", 60, _YEAR_SECONDS, "How often to verify new records and check drift.")
 @_count("--backup-every", "SECONDS", 3600, _YEAR_SECONDS, "How often to export each stream that has changed.")
@@ -46,6 +47,7 @@ def serve(
     tls_cert: Path | None,
     tls_key: Path | None,
     rate: int,
+    request_timeout: int,
     no_jobs: bool,
     check_every: int,
     backup_every: int,
@@ -71,6 +73,7 @@ def serve(
             run_dir=run_dir,
             backup_dir=backup_dir.absolute(),
             rate=rate,
+            request_seconds=request_timeout,
             check_seconds=check_every,
             backup_seconds=backup_every,
             backups_kept=backups_kept,

@@ -1,47 +1,69 @@
 """One stream's folder of exports. Each file is named by the receipt of its last record."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
+from screening.errors import LostTailError, ScreeningError, VerificationError
 from screening.ledger import logfile
+from screening.ledger.reading import holds, require_head
 from screening.ledger.records import START, Receipt, digest
-from screening.stores.base import Store
+from screening.stores.base import DAMAGE_MEND, Store
+from screening.streams.replay import replay
+from screening.tables.atomic import _sync_folder
 
-_FILE = re.compile(r"([0-9]{12})-([0-9a-f]{64})\.jsonl")
+_SOUND, _DAMAGED = ".jsonl", ".damaged"
+_FILE = re.compile(r"([0-9]{12})-([0-9a-f]{64})(\.jsonl|\.damaged)")
 _FOLDER = re.compile(r"(.+)-[0-9a-f]{12}")
 
 
-def strays(backup_dir: Path, store: Store) -> list[Path]:
-    """The latest backup of each stream that the store lacks, or whose name another stream has taken."""
-    held = {Backups(backup_dir, store, stream).folder for stream in store.streams()}
-    latest = {
-        path.parent: path
-        for path in sorted(backup_dir.glob("*/*.jsonl"))
-        if _FOLDER.fullmatch(path.parent.name) and _FILE.fullmatch(path.name)
-    }
-    return [path for folder, path in latest.items() if folder not in held]
+def backed_up(backup_dir: Path) -> dict[Path, str]:
+    """Each folder that holds an export, and the name of its stream."""
+    folders = (_FOLDER.fullmatch(folder.name) for folder in sorted(backup_dir.glob("*")))
+    return {backup_dir / match[0]: match[1] for match in folders if match and _exports(backup_dir / match[0])}
+
+
+def _exports(folder: Path) -> dict[Path, Receipt]:
+    """Oldest first."""
+    matches = (_FILE.fullmatch(path.name) for path in sorted(folder.glob("*")))
+    return {folder / match[0]: Receipt(int(match[1]), match[2]) for match in matches if match}
 
 
 class Backups:
+    """Only one process may `update` at a time."""
+
     def __init__(self, backup_dir: Path, store: Store, stream: str) -> None:
         self._store, self._stream = store, stream
-        # The opening record's hash sets apart another stream that had this name in another store.
+        # The opening record's hash sets apart another stream that had this name.
         opening = digest(b"".join(store.read(stream, 1, 1)))
         self.folder = backup_dir / f"{stream}-{opening[:12]}"
 
-    def receipts(self) -> list[Receipt]:
-        """Oldest first."""
-        matches = (_FILE.fullmatch(path.name) for path in self.folder.glob("*.jsonl"))
-        return sorted(Receipt(int(match[1]), match[2]) for match in matches if match)
+    def refuse_if_lost(self) -> None:
+        """Backups under another opening record show that the stream has vanished, or was opened again."""
+        for folder, stream in backed_up(self.folder.parent).items():
+            if stream == self._stream and folder != self.folder:
+                raise LostTailError(
+                    f'{self._store.location} lacks the stream "{stream}" that {max(_exports(folder))} is a '
+                    "backup of, so nobody is decided under that name: the same patients could be decided "
+                    "twice. Run `screening restore` on that file, into a new store if another stream has "
+                    f"taken the name. If the stream is meant to be gone, move {folder} out of --backup-dir."
+                )
 
     def latest(self) -> Receipt:
-        return max(self.receipts(), default=START)
+        """The last record that is known to have been stored. A damaged export is evidence of that too."""
+        return max(_exports(self.folder).values(), default=START)
 
-    def path(self, receipt: Receipt) -> Path:
-        return self.folder / f"{receipt.seq:012}-{receipt.hash}.jsonl"
+    def update(self, receipt: Receipt, kept: int) -> Path:
+        """See to a file that reaches `receipt` and replays. Only then are older ones deleted."""
+        path = self._path(receipt, _SOUND)
+        with suppress(ScreeningError):
+            replay(path, expect=str(receipt))
+            return path
+        path = self._write()
+        self._prune(path, kept)
+        return path
 
-    def write(self) -> Receipt:
-        """Export the stream. Only one process may do so at a time."""
+    def _write(self) -> Path:
         self.folder.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         self.folder.mkdir(mode=0o700, exist_ok=True)
         for abandoned in self.folder.glob(".unfinished*.part"):
@@ -49,11 +71,34 @@ class Backups:
         unfinished = self.folder / "unfinished"
         try:
             receipt = logfile.export(self._store, self._stream, unfinished, force=True)
-            unfinished.replace(self.path(receipt))
+            try:
+                replay(unfinished)
+            except VerificationError as error:
+                path = self._keep(unfinished, receipt, _DAMAGED)
+                # Each retry adds one. The first has the least damage, and the last the most records.
+                for between in self._files(_DAMAGED)[1:-1]:
+                    between.unlink()
+                cause = str(error).replace(str(unfinished), str(path))
+                message = f"The export does not replay, so no backup was deleted. {cause} {DAMAGE_MEND}"
+                raise VerificationError(message, error.seq) from None
+            return self._keep(unfinished, receipt, _SOUND)
         finally:
             unfinished.unlink(missing_ok=True)
-        return receipt
 
-    def prune(self, kept: int) -> None:
-        for receipt in self.receipts()[:-kept]:
-            self.path(receipt).unlink(missing_ok=True)
+    def _keep(self, unfinished: Path, receipt: Receipt, suffix: str) -> Path:
+        path = unfinished.replace(self._path(receipt, suffix))
+        _sync_folder(self.folder)
+        return path
+
+    def _prune(self, replayed: Path, kept: int) -> None:
+        """A file with records that the log lacks is their only copy, and stays."""
+        head, receipts = require_head(self._store, self._stream), _exports(self.folder)
+        for path in self._files(_SOUND)[:-kept]:
+            if path < replayed and holds(self._store, self._stream, head, receipts[path]):
+                path.unlink(missing_ok=True)
+
+    def _files(self, suffix: str) -> list[Path]:
+        return [path for path in _exports(self.folder) if path.suffix == suffix]
+
+    def _path(self, receipt: Receipt, suffix: str) -> Path:
+        return self.folder / f"{receipt.seq:012}-{receipt.hash}{suffix}"

@@ -20,6 +20,7 @@ class Config(Frozen):
     """A private folder that the processes of this server share while it runs."""
     backup_dir: Path
     rate: int = 1000
+    request_seconds: float = 20
     check_seconds: float = 60
     backup_seconds: float = 3600
     backups_kept: int = 48

@@ -1,15 +1,16 @@
 """What the scheduled jobs do. Each takes a stream, and says what it found or raises why it failed."""
 
 import logging
+import math
 import time
 
+from screening.errors import VerificationError
 from screening.monitor.monitor import Monitor
 from screening.service.config import Config
 from screening.service.drift import check_drift
-from screening.service.health import STARVING
+from screening.service.job_runs import STARVING, last_run
 from screening.service.streams import Served
 from screening.streams.replay import Replayer
-from screening.streams.status import JobRun, job_key
 from screening.tables.cells import printable
 
 REPLAY_AFRESH_SECONDS = 24 * 3600
@@ -22,29 +23,33 @@ class Jobs:
     def __init__(self, config: Config) -> None:
         self._config = config
         self._replayers: dict[str, tuple[Replayer, float]] = {}
+        self._damage_seen_at: dict[str, float] = {}
         self._monitors: dict[str, Monitor] = {}
 
     def verify(self, served: Served) -> str:
-        """Replay the new records. Once a day replay them all, since an old one could have been changed."""
+        """Replay the new records, or all of them if an old one could have been changed."""
         store, name = served.stream.store, served.stream.name
         # After a fault a replayer is of no use, so it is put back only after a success.
         replayer, started = self._replayers.pop(name, (None, 0.0))
-        if replayer is None or time.monotonic() - started > REPLAY_AFRESH_SECONDS:
-            replayer, started = Replayer.of_stream(store, name), time.monotonic()
+        last = last_run(store, name, "verify")
+        oldest = max(time.monotonic() - REPLAY_AFRESH_SECONDS, self._damage_seen_at.get(name, -math.inf))
+        # Another server's failure may be in a record that this one replayed while it was sound.
+        if replayer is None or last is None or not last.ok or started < oldest:
+            started, replayer = time.monotonic(), Replayer.of_stream(store, name)
         replayer.catch_up(store)
         self._replayers[name] = replayer, started
         return f"Every record replays, up to record {replayer.position.receipt.seq:,}."
 
     def backup(self, served: Served) -> str:
-        stream, backups = served.stream, served.backups
-        receipt = backups.latest()
-        if receipt != stream.journal.position.receipt:
-            receipt = backups.write()
-        verified = stream.store.get(job_key(stream.name, "verify"))
-        # Copies of a damaged log must not push the sound ones out.
-        if verified is not None and JobRun.model_validate_json(verified).ok:
-            backups.prune(self._config.backups_kept)
-        return f"Exported up to record {receipt.seq:,}, in {backups.folder}."
+        journal = served.stream.journal
+        # Another server may have written to the same folder.
+        journal.expect(served.backups.latest())
+        try:
+            path = served.backups.update(served.refresh().receipt, self._config.backups_kept)
+        except VerificationError:
+            self._damage_seen_at[journal.stream] = time.monotonic()
+            raise
+        return f"The latest backup replays: {path}."
 
     def drift(self, served: Served) -> str:
         stream = served.stream

@@ -3,15 +3,17 @@
 import os
 from collections.abc import Iterator, Mapping
 from datetime import datetime
+from pathlib import Path
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
-from screening.service.health import STARVING, StreamHealth
+from screening.service.health import FAULTS, StreamHealth
+from screening.service.job_runs import STARVING
 
-STATUSES = ("open", "paused", "closed", "lost_tail", "damaged", "unavailable")
+STATUSES = ("open", "paused", "full", "closed", *FAULTS)
 _COMMIT_BUCKETS_SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 2.5)
 
 
@@ -20,7 +22,7 @@ class Metrics:
 
     def __init__(self) -> None:
         self._registry = CollectorRegistry()
-        shared = "PROMETHEUS_MULTIPROC_DIR" in os.environ
+        shared = os.environ.get("PROMETHEUS_MULTIPROC_DIR")
         if shared:
             MultiProcessCollector(self._registry)  # type: ignore[no-untyped-call]
         own = None if shared else self._registry
@@ -32,29 +34,32 @@ class Metrics:
             buckets=_COMMIT_BUCKETS_SECONDS,
             registry=own,
         )
+        if shared:
+            self._requests.labels("other", 404)  # The first counter creates the file.
+            _allocate(Path(shared))
 
     def count(self, route: str, code: int) -> None:
         if (route, code) not in self._counters:
             self._counters[route, code] = self._requests.labels(route, code)
         self._counters[route, code].inc()
 
-    def text(self, streams: Mapping[str, StreamHealth] | None) -> bytes:
-        return generate_latest(self._registry) + generate_latest(_Gauges(streams))
+    def text(self, store_up: bool, streams: Mapping[str, StreamHealth]) -> bytes:
+        return generate_latest(self._registry) + generate_latest(_Gauges(store_up, streams))
 
 
 class _Gauges(Collector):
-    def __init__(self, streams: Mapping[str, StreamHealth] | None) -> None:
-        self._streams = streams
+    def __init__(self, store_up: bool, streams: Mapping[str, StreamHealth]) -> None:
+        self._store_up, self._streams = store_up, streams
 
     def collect(self) -> Iterator[Metric]:
-        yield GaugeMetricFamily("screening_store_up", "1 if the store answers.", self._streams is not None)
+        yield GaugeMetricFamily("screening_store_up", "1 if a decision can be stored.", self._store_up)
         status = _gauge("stream_status", "1 for the stream's present status.", "status")
         records = _gauge("stream_records", "Records in the log, of every kind.")
         alarms = _gauge("stream_alarms", "Drift alarms on record.")
         starving = _gauge("stream_starving", "1 if the level is too low to enroll in practice.")
         failed = _gauge("job_failed", "1 if the job's latest run failed.", "task")
         ran = _gauge("job_last_run_timestamp_seconds", "When the job's latest run ended.", "task")
-        for name, health in (self._streams or {}).items():
+        for name, health in self._streams.items():
             for each in STATUSES:
                 status.add_metric([name, each], health.status == each)
             if health.records:
@@ -65,6 +70,13 @@ class _Gauges(Collector):
                 failed.add_metric([name, run.job], not run.ok)
                 ran.add_metric([name, run.job], datetime.fromisoformat(run.time).timestamp())
         yield from (status, records, alarms, starving, failed, ran)
+
+
+def _allocate(folder: Path) -> None:
+    """The counts are in sparse mapped files. On a full disk, writing a new page would kill the worker."""
+    for path in folder.glob(f"*_{os.getpid()}.db"):
+        with path.open("r+b") as file:
+            file.write(path.read_bytes())
 
 
 def _gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:

@@ -8,12 +8,14 @@ import threading
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime
+from functools import partial
 
 from apscheduler.schedulers.background import BackgroundScheduler
 
 from screening.errors import ScreeningError
 from screening.ledger.records import now
 from screening.service.config import Config
+from screening.service.job_runs import last_run, record_run
 from screening.service.jobs import Jobs
 from screening.service.lease import lease
 from screening.service.refusals import log_outage
@@ -62,16 +64,17 @@ class Runner:
                     with lease(self._streams.store, job_key(name, job)) as held:
                         # Another server may have ended a run between the first look and the lease.
                         if held and self._is_due(name, job):
-                            runs.append(self._run(name, job))
+                            runs.append(
+                                record_run(self._streams.store, name, job, partial(self._run, name, job))
+                            )
         except ScreeningError as error:
             log_outage(error)
         return runs
 
     def _is_due(self, name: str, job: str) -> bool:
-        data = self._streams.store.get(job_key(name, job))
-        if data is None:
+        last, every_seconds = last_run(self._streams.store, name, job), self._config.check_seconds
+        if last is None:
             return True
-        last, every_seconds = JobRun.model_validate_json(data), self._config.check_seconds
         if job == "backup":
             every_seconds = (
                 self._config.backup_seconds if last.ok else min(every_seconds, self._config.backup_seconds)
@@ -91,10 +94,4 @@ class Runner:
         except Exception as error:
             _log.exception('The %s job failed on stream "%s".', job, name)
             ok, message = False, f"An unexpected {type(error).__name__}. The server's log has the details."
-        run, store, key = (
-            JobRun(job=job, time=now(), ok=ok, message=message),
-            self._streams.store,
-            job_key(name, job),
-        )
-        store.swap(key, store.get(key), run.model_dump_json().encode())
-        return run
+        return JobRun(job=job, time=now(), ok=ok, message=message)

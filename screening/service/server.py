@@ -10,17 +10,20 @@ import socket
 import ssl
 import sys
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, nullcontext
+from functools import partial
 from multiprocessing.connection import wait
 from pathlib import Path
 
 import uvicorn
 from starlette.types import ASGIApp
 
-from screening.errors import InputError, warn
-from screening.service.backups import strays
+from screening.errors import InputError, LostTailError, ScreeningWarning, warn
+from screening.service.backups import Backups, backed_up
 from screening.service.config import Config
+from screening.service.protocol import LimitedProtocol
 from screening.service.tokens import read_tokens
 from screening.stores import open_store
 
@@ -67,6 +70,7 @@ def serve(
             host=host,
             port=port,
             workers=workers,
+            http=partial(LimitedProtocol, request_seconds=config.request_seconds),  # type: ignore[arg-type]
             ws="none",
             log_config=_LOGGING,
             access_log=False,
@@ -95,6 +99,8 @@ def _start_jobs(config: Config) -> None:
     # Ctrl-C reaches the whole group, and the parent ends this process in its own time.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     logging.config.dictConfig(_LOGGING)
+    # What a command would warn of, a job fails on.
+    warnings.simplefilter("ignore", ScreeningWarning)
     from screening.service.scheduler import run_jobs
 
     run_jobs(config)
@@ -143,16 +149,18 @@ def _check_store(config: Config) -> str:
             raise InputError("--store: memory:// keeps nothing, so it cannot be served. Use SQLite or Redis.")
         for message in store.durability_warnings():
             warn(message)
-        lost = strays(config.backup_dir, store)
-        for path in lost:
+        expected = set(backed_up(config.backup_dir).values())
+        for stream in sorted(expected):
+            try:
+                Backups(config.backup_dir, store, stream).refuse_if_lost()
+            except LostTailError as error:
+                warn(str(error))
+        if not expected and not store.streams():
             warn(
-                f"{store.location} lacks the stream that {path} is a backup of. If it was lost, run "
-                "`screening restore` on that file: a stream opened afresh would decide the same patients "
-                "again. If it belongs to another store, move its folder away."
+                f"{store.location} has no stream. If it had some, run `screening restore` on their latest "
+                "exports. Start only a new one with `screening open`."
             )
-        if not lost and not store.streams():
-            warn(f"{store.location} has no stream yet. Start one with `screening open`.")
-        if all(token.revoked for token in read_tokens(store)):
+        if not any(token.usable() for token in read_tokens(store)):
             warn("Nobody has a token yet. Make one with `screening token create NAME --role admin`.")
         return store.location
 

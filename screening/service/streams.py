@@ -5,7 +5,7 @@ import threading
 from screening.errors import InputError, LostTailError, NotFoundError, StoreError
 from screening.ledger.position import Position
 from screening.ledger.settings import check_name
-from screening.service.backups import Backups
+from screening.service.backups import Backups, backed_up
 from screening.service.config import Config
 from screening.service.witness import Witness, witnessed
 from screening.stores import open_store
@@ -20,6 +20,7 @@ class Served:
     def __init__(self, store: Store, name: str, config: Config) -> None:
         self.stream = Stream(store, name)
         self.backups = Backups(config.backup_dir, store, name)
+        self.backups.refuse_if_lost()
         self.witness = Witness(config.run_dir, self.stream.journal)
         self.stream.journal.expect(self.backups.latest())
 
@@ -53,12 +54,17 @@ class Streams:
         return self._store
 
     def names(self) -> list[str]:
-        return sorted({*self.store.streams(), *witnessed(self._config.run_dir)})
+        """Those that the store has, and those that it should have."""
+        expected = [*witnessed(self._config.run_dir), *backed_up(self._config.backup_dir).values()]
+        return sorted({*self.store.streams(), *filter(_is_name, expected)})
 
     def get(self, name: str) -> Served:
         if name not in self._served:
             store = self.store
-            if not _is_name(name) or store.head(name) is None:
+            if not _is_name(name):
+                raise self._missing(name)
+            if store.head(name) is None:
+                Backups(self._config.backup_dir, store, name).refuse_if_lost()
                 raise self._missing(name)
             with self._lock:
                 if name not in self._served:
@@ -81,7 +87,7 @@ class Streams:
         if name in witnessed(self._config.run_dir):
             return LostTailError(
                 f'{self.store.location} has lost the whole of stream "{name}", which this server has served. '
-                "Run `screening restore` on its latest export."
+                "Run `screening restore` on its latest export. If it is meant to be gone, restart the server."
             )
         return NotFoundError(f"There is no stream {quote(name)}. GET /v1/streams lists them.")
 

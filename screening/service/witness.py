@@ -15,6 +15,8 @@ from screening.streams.journal import Journal
 
 _SUFFIX = ".witness"
 _RECEIPT_BYTES = 84
+_FAILED = b"!"
+"""Follows the receipt if the store failed the latest turn."""
 _WAIT_SECONDS_MAX = 2.0
 
 
@@ -28,27 +30,46 @@ class Witness:
         self._journal, self._lock = journal, threading.Lock()
         descriptor = os.open(_path(run_dir, journal.stream), os.O_RDWR | os.O_CREAT, 0o600)
         self._file = open(descriptor, "r+b", buffering=0)  # noqa: SIM115 - It lives as long as the process.
+        # The file takes its room now, since the disk may be full by the time that there is a receipt.
+        with _locked(descriptor):
+            self._write(*self._read())
 
     @contextmanager
     def turn(self) -> Iterator[None]:
         """Teach the journal what the others have seen, and afterwards teach them what it saw."""
         asked = time.monotonic()
         with self._lock, _locked(self._file.fileno()):
-            if time.monotonic() - asked > _WAIT_SECONDS_MAX:
+            shared, failed_before = self._read()
+            if failed_before and time.monotonic() - asked > _WAIT_SECONDS_MAX:
                 # Behind a store that hangs, each waiter would otherwise add a timeout of its own.
-                raise StoreError(f"{self._journal.store.location} is too slow to answer. Check its server.")
-            self._file.seek(0)
-            shared = _parse(self._file.read(_RECEIPT_BYTES))
+                raise StoreError(
+                    f"{self._journal.store.location} failed the request that this one was waiting behind. "
+                    "The server's log has the cause. Send the same request again."
+                )
             self._journal.expect(shared)
+            failed = False
             try:
                 yield
+            except StoreError:
+                failed = True
+                raise
             finally:
-                if (seen := self._journal.witness).seq > shared.seq:
-                    self._file.seek(0)
-                    self._file.write(str(seen).encode().ljust(_RECEIPT_BYTES))
+                seen = self._journal.witness
+                if seen.seq > shared.seq or failed != failed_before:
+                    self._write(seen if seen.seq > shared.seq else shared, failed)
 
     def close(self) -> None:
         self._file.close()
+
+    def _read(self) -> tuple[Receipt, bool]:
+        self._file.seek(0)
+        data = self._file.read(_RECEIPT_BYTES + len(_FAILED))
+        seq, _, sha256 = data[:_RECEIPT_BYTES].decode().strip().partition(":")
+        return Receipt(int(seq), sha256) if data else START, data.endswith(_FAILED)
+
+    def _write(self, receipt: Receipt, failed: bool) -> None:
+        self._file.seek(0)
+        self._file.write(str(receipt).encode().ljust(_RECEIPT_BYTES) + (_FAILED if failed else b" "))
 
 
 @contextmanager
@@ -73,11 +94,6 @@ def witnessed(run_dir: Path) -> list[str]:
 def _path(run_dir: Path, stream: str) -> Path:
     # Streams' names may differ in case alone, and on some systems files' names may not.
     return run_dir / f"{stream.encode().hex()}{_SUFFIX}"
-
-
-def _parse(data: bytes) -> Receipt:
-    seq, _, sha256 = data.decode().strip().partition(":")
-    return Receipt(int(seq), sha256) if data else START
 
 
 @contextmanager

@@ -1,17 +1,18 @@
-import sqlite3
-import stat
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
 
 import pytest
 
 import screening
+from screening.ledger.records import now
 from screening.service import jobs
+from screening.service.job_runs import record_run
 from screening.service.lease import lease
 from screening.service.scheduler import Runner
 from screening.stores import open_store
-from screening.streams.status import JOBS
+from screening.streams.status import JOBS, JobRun
+from tests.support.alerts import assert_alerts
+from tests.support.damage import tamper
 from tests.support.servers import wait_until
 from tests.support.service import STREAM, STRONG, WEAK, metric
 
@@ -25,12 +26,7 @@ def stream(model, sqlite_url):
 
 @pytest.fixture
 def api(stream, start_worker, sqlite_url):
-    return start_worker(sqlite_url, **ALWAYS, backups_kept=2).with_tokens()
-
-
-def tamper(url, seq):
-    with closing(sqlite3.connect(url.removeprefix("sqlite:///"))) as db, db:
-        db.execute("UPDATE records SET record = replace(record, '0.9', '0.8') WHERE seq = ?", [seq])
+    return start_worker(sqlite_url, **ALWAYS).with_tokens()
 
 
 def test_each_job_runs_once_across_servers(model, store_url, configure, tmp_path):
@@ -88,50 +84,47 @@ def test_a_record_changed_after_its_verification_is_found_by_the_daily_replay(
     assert not runner.run_due("verify")[0].ok
 
 
-def test_backups_are_private_bounded_and_replay(api, stream):
-    runner = Runner(api.config)
-    runner.run_due("verify")
-    for id in "ABCC":
-        receipt = stream.decide(id, STRONG).receipt
-        runner.run_due("backup")
-    older, newer = sorted(api.config.backup_dir.glob("*/*"))
-    assert (screening.replay(older).decided, screening.replay(newer).receipt) == (2, receipt)
-    modes = [stat.S_IMODE(path.stat().st_mode) for path in (newer, newer.parent, api.config.backup_dir)]
-    assert modes == [0o600, 0o700, 0o700]
-
-
-def test_no_backup_is_deleted_while_the_log_fails_verification(api, stream, sqlite_url):
-    runner = Runner(api.config)
+def test_a_failed_verification_stands_on_every_server_until_a_whole_replay_passes(api, stream, sqlite_url):
+    earlier, later = Runner(api.config), Runner(api.config)
     stream.decide("A", STRONG)
     stream.decide("B", STRONG)
-    tamper(sqlite_url, 2)
-    runner.run_due("verify")
-    for id in "CDE":
-        stream.decide(id, STRONG)
-        runner.run_due("backup")
-    assert len(list(api.config.backup_dir.glob("*/*"))) == 3
+    assert earlier.run_due("verify")[0].ok
+    tamper(sqlite_url, 2, '"A"', '"Z"')
+    assert [runner.run_due("verify")[0].ok for runner in (later, earlier, later)] == [False] * 3
+    tamper(sqlite_url, 2, '"Z"', '"A"')
+    assert earlier.run_due("verify")[0].ok
 
 
-def test_a_failed_backup_is_shown_and_tried_again_before_its_hour(stream, configure, sqlite_url):
-    config = configure(sqlite_url, check_seconds=0)
-    config.backup_dir.write_text("a file in the folder's place")
-    runner = Runner(config)
-    runner.run_due("backup")
-    assert "The backup job failed" in stream.status().warnings[0]
-    config.backup_dir.unlink()
-    assert runner.run_due("backup")[0].ok
-    assert runner.run_due("backup") == []
+@pytest.mark.parametrize("slow_passes", [True, False])
+def test_of_two_runs_that_overlap_the_failure_stands(stream, slow_passes):
+    def run(ok):
+        return JobRun(job="verify", time=now(), ok=ok, message="")
+
+    def slow():
+        record_run(stream.store, "stage-2", "verify", lambda: run(not slow_passes))
+        return run(slow_passes)
+
+    record_run(stream.store, "stage-2", "verify", slow)
+    assert [run.ok for run in stream.status().jobs] == [False]
+
+
+def test_a_run_that_cannot_be_read_is_made_again(api, stream):
+    stream.store.swap("job:stage-2:verify", None, b"{")
+    assert api.get(None, "/metrics").status_code == 200
+    assert Runner(api.config).run_due("verify")[0].ok
 
 
 def test_an_alarm_is_recorded_once_is_shown_and_changes_no_decision(api, stream, model, memory_url, arrivals):
     shifted = arrivals.assign(x1=arrivals["x1"] + 0.6)
     twin = screening.open_stream("twin", model=model, fdr=0.15, store=memory_url, seed=1)
     stream.decide_many(shifted[:150])
+    before = api.get(None, "/metrics")
     for restarted in Runner(api.config), Runner(api.config):
         assert restarted.run_due("drift")[0].ok
     alarms = api.get("auditor", STREAM).json()["alarms"]
     assert [each["check"] for each in alarms if each["subject"] == "x1"] == ["baseline"]
     assert metric(api.get(None, "/metrics"), "screening_stream_alarms", stream="stage-2") == len(alarms)
+    assert_alerts([before, api.get(None, "/metrics")], "StreamAlarm")
     columns = ["p_value", "level", "enroll"]
     assert stream.decide_many(shifted)[columns].equals(twin.decide_many(shifted)[columns])
     assert Runner(api.config).run_due("verify")[0].ok
@@ -151,6 +144,7 @@ def test_a_starving_stream_shows_in_metrics(model, memory_url, start_worker):
     for n in range(100):
         stream.decide(n, WEAK)
     assert starving() == 1
+    assert_alerts([api.get(None, "/metrics")], "StreamStarving")
 
 
 def test_a_bug_in_a_job_is_a_visible_failure(api, monkeypatch):

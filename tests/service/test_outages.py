@@ -1,11 +1,10 @@
 import signal
-import sqlite3
-from contextlib import closing
 
 import pytest
 
 import screening
 from screening.service.scheduler import Runner
+from tests.support.damage import Rewind
 from tests.support.servers import RedisServer
 from tests.support.service import STREAM, metric
 
@@ -62,19 +61,6 @@ def test_with_redis_hung_the_answer_is_503_and_sending_again_decides_once(redis,
     assert api.get(None, "/healthz").status_code == 200
     redis.process.send_signal(signal.SIGCONT)
     assert api.submit("north", "N-2").json()["seq"] == 3
-
-
-class Rewind:
-    """Takes a SQLite store back to how it was when this was made, as a restore from an old backup would."""
-
-    def __init__(self, url):
-        self._path, self._old = url.removeprefix("sqlite:///"), sqlite3.connect(":memory:")
-        with closing(sqlite3.connect(self._path)) as live:
-            live.backup(self._old)
-
-    def __call__(self):
-        with closing(sqlite3.connect(self._path)) as live, closing(self._old):
-            self._old.backup(live)
 
 
 @pytest.fixture

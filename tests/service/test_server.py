@@ -1,7 +1,6 @@
 """The command itself, with real worker processes."""
 
 import os
-import re
 import signal
 import socket
 import ssl
@@ -12,7 +11,6 @@ import httpx
 import trustme
 
 import screening
-from screening.service.backups import Backups
 from screening.streams.status import JOBS
 from tests.support.servers import HOST, RedisServer, wait_until
 from tests.support.service import STREAM, STRONG, Service, metric, new_token
@@ -86,19 +84,3 @@ def test_it_serves_https(tmp_path, sqlite_url):
         service.process.send_signal(signal.SIGINT)
         assert service.process.wait(60) == 0
     assert "screening token create" in service.log.read_text()
-
-
-def test_a_server_names_the_backups_of_streams_that_its_store_has_lost(
-    tmp_path, model, sqlite_url, memory_url
-):
-    folder = tmp_path / "screening-backups"
-    kept = screening.open_stream("kept", model=model, fdr=0.15, store=sqlite_url)
-    lost = [
-        screening.open_stream(name, model=model, fdr=0.15, store=memory_url) for name in ("gone", "reopened")
-    ]
-    screening.open_stream("reopened", model=model, fdr=0.15, store=sqlite_url)
-    for stream in kept, *lost:
-        Backups(folder, stream.store, stream.name).write()
-    with Service(tmp_path, sqlite_url, "--no-jobs") as service:
-        warned = re.findall(r"lacks the stream that \S*screening-backups/(\w+)-", service.log.read_text())
-    assert warned == ["gone", "reopened"]

@@ -10,6 +10,8 @@ from screening.service.routes import ThisWorker, new_router
 
 router = new_router()
 
+_READ_SECONDS_MAX = 0.4
+
 
 @router.get("/healthz", response_model=bodies.Health)
 async def get_health() -> Response:
@@ -19,17 +21,17 @@ async def get_health() -> Response:
 
 @router.get("/readyz", responses={503: {"model": bodies.Error, "description": "It cannot decide."}})
 async def get_readiness(worker: ThisWorker) -> bodies.Health:
-    """The store answers, and has every record that this server has seen."""
-    streams = await worker.health.look()
-    if streams is None:
-        raise outage("unavailable")
-    if any(health.status == "lost_tail" for health in streams.values()):
-        raise outage("lost_tail")
+    """A decision can be stored, and the store has every record that this server has seen or backed up."""
+    if fault := await worker.health.fault():
+        raise outage(fault)
     return bodies.Health(status="ok")
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
 async def get_metrics(worker: ThisWorker) -> Response:
     """Prometheus metrics."""
-    text = await asyncio.to_thread(worker.metrics.text, await worker.health.look())
+    store_up = await worker.health.store_up()
+    # A full store can still be read. One that hangs must not make the scrape time out.
+    streams = await worker.health.streams(None if store_up else _READ_SECONDS_MAX)
+    text = await asyncio.to_thread(worker.metrics.text, store_up, streams or {})
     return Response(text, media_type="text/plain; version=0.0.4")
