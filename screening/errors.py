@@ -1,6 +1,8 @@
 """What can go wrong, by who can mend it. A message names the place, the cause and the mend."""
 
+import copy
 import warnings
+from typing import Self
 
 
 class ScreeningError(Exception):
@@ -19,9 +21,15 @@ class InputError(ScreeningError, ValueError):
         super().__init__(message)
         self.field = field
 
+    def saying(self, message: str) -> Self:
+        """The same error, in other words."""
+        error = copy.copy(self)
+        error.args = (message,)
+        return error
+
 
 class ConflictError(InputError):
-    """The id was already decided, with other covariates."""
+    """The log already says otherwise, as when the id was decided with other covariates."""
 
 
 class NotFoundError(InputError):
@@ -29,7 +37,15 @@ class NotFoundError(InputError):
 
 
 class StreamStoppedError(InputError):
-    """The stream is paused or closed."""
+    """The stream is full, paused or closed. `status` says which, where that is the cause."""
+
+    def __init__(self, message: str, field: str | None = None, *, status: str | None = None) -> None:
+        super().__init__(message, field)
+        self.status = status
+
+
+class OwnRequestError(InputError):
+    """A request for a correction must be answered by someone other than its author."""
 
 
 class VerificationError(ScreeningError):

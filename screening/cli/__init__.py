@@ -17,7 +17,7 @@ SECTIONS = {
     "Prepare": {
         "demo": ("demo", "Run everything once on a simulated trial."),
         "fit": ("fit", "Learn a treatment-effect model from a trial, and freeze it."),
-        "plan": ("plan", "Forecast whom each rule would enroll."),
+        "plan": ("plan", "Say whom to enroll, how many, and with what claim."),
         "report": ("report", "Write the model's report as one HTML file."),
         "simulate": ("simulate", "Measure FDR and power on simulated trials."),
         "stability": ("stability", "Describe how selections vary over repeated splits."),
@@ -31,7 +31,9 @@ SECTIONS = {
         "open": ("stream", "Open a stream, fixing its model and rule for good."),
         "decide": ("decide", "Decide arrivals, once each."),
         "status": ("status", "Show where the streams stand."),
-        "note": ("stream", "Record a withdrawal or a correction."),
+        "list": ("candidates", "List the candidates, as they stand now."),
+        "note": ("stream", "Record a withdrawal, or a remark on a mistake."),
+        "amend": ("candidates", "Correct a candidate's values, and decide again."),
         "pause": ("stream", "Stop deciding for now."),
         "resume": ("stream", "Go on after a pause."),
         "close": ("stream", "Stop deciding for good."),
@@ -42,6 +44,7 @@ SECTIONS = {
     "Audit": {
         "export": ("audit", "Write a stream's log as one self-contained file."),
         "replay": ("audit", "Recompute every decision of a log or a stream."),
+        "explain": ("candidates", "Tell one candidate's story."),
         "restore": ("audit", "Load an exported log into a store."),
     },
 }

@@ -6,7 +6,7 @@ import click
 
 from screening.cli import options
 from screening.cli.options import FILE, say
-from screening.cli.printing import print_json, say_guarantee
+from screening.cli.printing import counted, print_json, say_guarantee
 
 
 @click.command()
@@ -17,7 +17,8 @@ from screening.cli.printing import print_json, say_guarantee
 def export(stream: str, out: Path, store: str | None, force: bool) -> None:
     """Write STREAM's settings, model and records as one file, and print its last receipt.
 
-    The file holds patient data and the stream's secret seed. Keep it from the sites.
+    The file holds patient data and the stream's secret seed. Keep it from the sites: `screening list` writes
+    a table of the candidates.
 
     \b
     Example:
@@ -56,7 +57,9 @@ def replay(log: str, expect: tuple[str, ...], store: str | None, as_json: bool) 
         options.answer(
             f'Stream "{verified.stream}" replays: {verified.records:,} records, '
             f"{verified.decided:,} decisions, {verified.enrolled:,} enrolled.\n"
-            f"Last receipt: {verified.receipt}"
+            f"Last receipt: {verified.receipt}\n"
+            f"It holds {counted(verified.alarms, 'alarm')}, {counted(verified.withdrawals, 'withdrawal')}, "
+            f"{counted(verified.corrections, 'correction')} and {counted(verified.stops, 'stop')}."
         )
     if not expect:
         say("A log cannot show by itself that it is the whole, original one. Check a receipt with --expect.")

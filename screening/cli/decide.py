@@ -9,12 +9,13 @@ import click
 
 from screening.cli import options
 from screening.cli.options import FILE, say
-from screening.cli.printing import check_out, print_json, print_result, say_guarantee
+from screening.cli.printing import check_out, counted, print_json, print_result, say_guarantee
 from screening.cli.reading import reading_options
 from screening.errors import InputError
 from screening.progress import progress_bar
 
 if TYPE_CHECKING:
+    from screening.ledger.words import Actor
     from screening.streams.stream import Stream
 
 _PROGRESS_ROWS_MIN = 10_000
@@ -27,6 +28,7 @@ _PROGRESS_ROWS_MIN = 10_000
 @options.skip_invalid
 @options.store
 @options.actor
+@click.option("--site", metavar="NAME", help="The site whose candidates these are.  [default: the actor]")
 @options.out
 @options.force
 @options.as_json
@@ -38,15 +40,16 @@ def decide(
     skip_invalid: bool,
     store: str | None,
     actor: str | None,
+    site: str | None,
     out: Path | None,
     force: bool,
     as_json: bool,
     read: Callable[..., Any],
 ) -> None:
-    """Decide the candidates in FILE on STREAM, in order. A decision is final.
+    """Decide the candidates in FILE on STREAM, in order.
 
-    Submitting a candidate again is safe: it returns their first decision. If FILE is -, JSON Lines are read
-    from standard input, and each is answered at once with a line of JSON.
+    Submitting a candidate again is safe: it returns the decision that they have. If FILE is -, JSON Lines
+    are read from standard input, and each is answered at once with a line of JSON.
 
     \b
     Example:
@@ -59,17 +62,18 @@ def decide(
     if str(file) == "-":
         if out is not None:
             raise InputError("--out does not apply to standard input. Redirect the answers with >.")
-        if _answer_lines(get_stream(stream, store=store), id, actor) and not skip_invalid:
+        opened = get_stream(stream, store=store)
+        if _answer_lines(opened, id, opened.actor(actor, site, "command")) and not skip_invalid:
             raise click.exceptions.Exit(2)
         return
 
     check_out(out, force)
     opened, table = get_stream(stream, store=store), read(file)
+    check_out(out, force, len(table))
+    who, long = opened.actor(actor, site, "command"), len(table) >= _PROGRESS_ROWS_MIN
     try:
-        with progress_bar(
-            len(table), "Deciding", len(table) >= _PROGRESS_ROWS_MIN and sys.stderr.isatty()
-        ) as advance:
-            decisions, refusal = opened.decide_table(table, id, skip_invalid, actor, advance)
+        with progress_bar(len(table), "Deciding", long and sys.stderr.isatty()) as advance:
+            decisions, refusal = opened.decide_table(table, id, skip_invalid, who, advance)
         columns = to_columns(decisions, strata=opened.settings.strata is not None)
         print_result(columns, opened.guarantee, out, as_json, force)
     except (KeyboardInterrupt, BrokenPipeError):
@@ -79,12 +83,16 @@ def decide(
     new = [decision.enroll for decision in decisions if not decision.duplicate]
     again = f" {len(decisions) - len(new):,} had been decided before." if len(new) < len(decisions) else ""
     say(f"Enrolled {sum(new):,} of {len(new):,} new candidates.{again}")
+    if withdrawn := sum(decision.status == "withdrawn" for decision in decisions):
+        say(f"Warning: {counted(withdrawn, 'row')} of candidates who withdrew. Do not enroll them.")
+    if others := sum(decision.site != (who.site or who.name) for decision in decisions):
+        say(f"Warning: {counted(others, 'row')} of candidates that another actor entered.")
     say_guarantee(opened.guarantee)
     if refusal is not None:
         raise refusal
 
 
-def _answer_lines(stream: "Stream", id_field: str, actor: str | None) -> int:
+def _answer_lines(stream: "Stream", id_field: str, actor: "Actor") -> int:
     """Answer every line, a refused one too, so that a program can talk in lockstep. Counts the refusals."""
     from screening.streams.decision import to_columns
     from screening.tables import json_lines
@@ -102,7 +110,9 @@ def _answer_lines(stream: "Stream", id_field: str, actor: str | None) -> int:
             print_json({"line": line, "error": str(error)})
         else:
             columns = to_columns([decision], strata=decision.stratum is not None)
-            print_json({name: cells[0] for name, cells in columns.items()} | {"guarantee": stream.guarantee})
+            print_json(
+                {name: cells[0] for name, cells in columns.items()} | {"guarantee": decision.guarantee}
+            )
     return refused
 
 

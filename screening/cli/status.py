@@ -6,7 +6,7 @@ import click
 
 from screening.cli import options
 from screening.cli.options import say
-from screening.cli.printing import print_json
+from screening.cli.printing import counted, print_fields, print_json
 from screening.errors import ScreeningError, warn
 
 if TYPE_CHECKING:
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from screening.streams.status import Status
 
 _LISTED = ("stream", "status", "rule", "fdr", "decided", "enrolled", "level", "wealth")
+_LISTED_LAST = ("withdrawn", "active", "target", "corrections")
 
 
 @click.command()
@@ -38,7 +39,10 @@ def status(stream: str | None, store: str | None, as_json: bool) -> None:
     elif as_json:
         print_json(Stream(connection, stream).status().model_dump(mode="json"))
     else:
-        options.answer(_describe(Stream(connection, stream).status()))
+        opened = Stream(connection, stream)
+        print_fields(_lines(opened.status()))
+        if description := opened.scorer.describe():
+            options.answer(f"\n{description}")
 
 
 def _list_all(store: "Store", as_json: bool) -> None:
@@ -59,20 +63,30 @@ def _list_all(store: "Store", as_json: bool) -> None:
     else:
         columns = {name: [getattr(each, name) for each in statuses] for name in _LISTED}
         columns["alarms"] = [len(each.alarms) for each in statuses]
-        write_table(columns | {"warnings": [" ".join(each.warnings) for each in statuses]}, None)
+        columns["warnings"] = [" ".join(each.warnings) for each in statuses]
+        write_table(
+            columns | {name: [getattr(each, name) for each in statuses] for name in _LISTED_LAST}, None
+        )
         for each in statuses:
             say(f"Guarantee of {each.stream}: {each.guarantee}")
     raise click.exceptions.Exit(exit_status)
 
 
-def _describe(status: "Status") -> str:
-    from screening.tables.cells import printable
-
-    lines = [
+def _lines(status: "Status") -> list[tuple[str, str]]:
+    left = status.enrolled - status.active
+    later = {
+        "Withdrawn": status.withdrawn and f"{status.withdrawn:,}",
+        "Target": status.target and f"{status.active:,} of {status.target:,} places are taken",
+        "Corrections": status.corrections
+        and f"{status.corrections:,}, with {counted(status.reversals, 'enrollment')} reversed",
+        "Requests": status.requests and f"{counted(status.requests, 'correction')} to approve or decline",
+    }
+    return [
         ("Stream", f"{status.stream} ({status.status})"),
         ("Rule", status.rule if status.fdr is None else f"{status.rule}, --fdr {status.fdr:g}"),
         ("Decided", f"{status.decided:,}"),
-        ("Enrolled", f"{status.enrolled:,}"),
+        ("Enrolled", f"{status.enrolled:,}" + (f", of whom {left:,} withdrew" if left else "")),
+        *((label, text) for label, text in later.items() if text),
         ("Next level", f"{status.level:.4g}"),
         ("Wealth", "none: the level is fixed" if status.wealth is None else f"{status.wealth:.4g}"),
         ("Receipt", status.receipt),
@@ -82,5 +96,3 @@ def _describe(status: "Status") -> str:
         *((f"Job {run.job}", f"{run.time}: {run.message}") for run in status.jobs if run.ok),
         *(("Warning", warning) for warning in status.warnings),
     ]
-    text = "\n".join(f"{label:<13}{printable(value)}" for label, value in lines)
-    return text if status.strata is None else f"{text}\n\n{status.strata.text()}"

@@ -20,7 +20,7 @@ from screening.ledger.reading import (
     refuse_partial,
     require_head,
 )
-from screening.ledger.records import FORMAT_VERSION, START, Receipt, digest
+from screening.ledger.records import START, Receipt, digest
 from screening.stores.base import Store
 from screening.tables import atomic_write
 
@@ -30,6 +30,7 @@ _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 # The header holds the model, and the opening record may hold a large reference cohort's p-values.
 _FIRST_LINES_BYTES_MAX = 2**30
 _LINE_BYTES_MAX = 2**22
+_TABLE_SUFFIXES = (".xlsx", ".xls", ".xlsm", ".ods", ".csv", ".tsv", ".parquet")
 
 
 def export(store: Store, stream: str, out: str | PathLike[str], *, force: bool = False) -> Receipt:
@@ -39,11 +40,16 @@ def export(store: Store, stream: str, out: str | PathLike[str], *, force: bool =
     settings, model, seed = read_foundation(store, stream)
     header = {
         "kind": "header",
-        "format": FORMAT_VERSION,
+        "format": settings.format,
         "stream": settings.stream,
         "seed": seed.hex(),
         "model": base64.b64encode(model).decode(),
     }
+    if Path(out).suffix.lower() in _TABLE_SUFFIXES:
+        warn(
+            f"{out} is not a table, whatever its name: it is the whole log, with the stream's secret seed. "
+            f"Keep it from the sites. For a table of the candidates, use `screening list {stream} --out`."
+        )
     with atomic_write(Path(out), force, private=True) as file:
         file.write(orjson.dumps(header) + b"\n")
         last, chained = START.hash, True
@@ -105,6 +111,7 @@ class LogFile:
             "model": digest(model) == settings.model_sha256,
             "seed": digest(seed) == settings.seed_sha256,
             "stream": header.get("stream") == settings.stream,
+            "format": header["format"] == settings.format,
         }.items():
             if not matches:
                 raise VerificationError(

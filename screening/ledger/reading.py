@@ -39,7 +39,9 @@ def require_head(store: Store, stream: str) -> Head:
         listed = ", ".join(known[:_STREAMS_LISTED_MAX]) + (", …" if len(known) > _STREAMS_LISTED_MAX else "")
         raise NotFoundError(
             f'{store.location} has no stream "{stream}". It has {listed or "none"}. '
-            "Check the name and --store, or start one with `screening open`."
+            "Check the name and --store. If the stream was here before, run `screening restore` on its "
+            "latest export: opening it again would decide the same patients twice. Start only a new stream "
+            "with `screening open`."
         )
     return head
 
@@ -88,9 +90,11 @@ def parse_opening(data: bytes, place: str) -> Settings:
         if not isinstance(record, dict) or record.get("kind") != "open":
             raise ValueError("it is not an opening record")
         check_format(record.get("format"), place)
-        return Settings.model_validate(record.get("settings"))
+        return Settings.model_validate({**record["settings"], "format": record["format"]})
     except InputError:
         raise
+    except (KeyError, TypeError):
+        raise VerificationError(f"{place}, record 1: it has no settings.", 1) from None
     except ValueError as error:
         raise VerificationError(f"{place}, record 1: {not_utf8(data) or first_fault(error)}.", 1) from None
 
@@ -114,6 +118,7 @@ def check_format(version: object, place: str) -> None:
 
 def damaged(store: Store, stream: str, cause: str, seq: int | None = None) -> VerificationError:
     return VerificationError(
-        f'{store.location}, stream "{stream}" is damaged: {cause}. Restore its export into another store.',
+        f'{store.location}, stream "{stream}" is damaged: {cause}. Export it as it is, keep every older '
+        'export, and follow "Damage" in docs/manual/operations.md.',
         seq,
     )

@@ -3,15 +3,16 @@
 import hashlib
 import re
 import time
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 
 from screening.errors import InputError
 from screening.tables.cells import quote
 
 if TYPE_CHECKING:
     from screening.ledger.position import Position
+    from screening.ledger.settings import Settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Fields = dict[str, Any]
 
 
@@ -47,6 +48,12 @@ def now() -> str:
     return f"{time.strftime('%Y-%m-%dT%H:%M:%S', time.gmtime(seconds))}.{milliseconds:03}Z"
 
 
+class Since(NamedTuple):
+    """Marks a field that began in a later format than its kind. Older records have the default."""
+
+    format: int
+
+
 class Record:
     """A kind of record is a subclass, whose annotations are its fields. `vars` gives them as they are stored.
 
@@ -64,12 +71,15 @@ class Record:
     kind: str
     time: str
     actor: str
+    site: Annotated[str | None, Since(2)] = None
+    """The actor's site, if they named one."""
+    via: Annotated[str | None, Since(2)] = None
     prev: str
 
     def __init__(self, fields: Fields) -> None:
         self.__dict__ = fields
 
-    def index_keys(self) -> tuple[str, ...]:
+    def index_keys(self, settings: "Settings") -> tuple[str, ...]:
         """What a store finds the record by. No id starts with "=", so every other key does."""
         return ()
 

@@ -7,6 +7,8 @@ from pydantic import Field
 
 from screening.errors import InputError
 from screening.frozen import Frozen
+from screening.ledger.records import FORMAT_VERSION
+from screening.ledger.words import id_key
 from screening.rules.terms import Terms
 from screening.tables.cells import quote
 
@@ -32,6 +34,20 @@ class Settings(Terms, _Identity):
     statement: str
     """The guarantee, as it was worded at opening."""
     software: str
+    target: int | None = Field(None, ge=1, strict=True)
+    """The most who may be enrolled and not withdrawn."""
+    format: int = Field(FORMAT_VERSION, exclude=True)
+    """That of every record in the stream. The opening record holds it beside the settings."""
+
+    def id_key(self, id: str) -> str:
+        return id_key(id, self.format)
+
+    def require_format(self, format: int, feature: str, instead: str) -> None:
+        if self.format < format:
+            raise InputError(
+                f'Stream "{self.stream}" was opened in format {self.format}, which has no {feature}. '
+                f"Nothing was recorded. {instead}"
+            )
 
 
 def check_name(stream: str) -> str:

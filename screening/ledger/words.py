@@ -1,12 +1,24 @@
-"""What people type into a record: an id, an actor's name or a reason."""
+"""What people type into a record: an id, who they are, or a reason."""
 
 import getpass
+import re
+import unicodedata
 from functools import cache
+from typing import NamedTuple
 
 from screening.errors import InputError
 from screening.tables.cells import parse_id
 
 TEXT_LENGTH_MAX = 2000
+_SPACES = re.compile(r"[\s\u200b\u2060\ufeff]")
+
+
+class Actor(NamedTuple):
+    """Who acts, for which site, and by what way: `http`, `command` or `library`."""
+
+    name: str
+    site: str | None = None
+    via: str = "library"
 
 
 def check_text(text: str, field: str, *, required: bool = True) -> str:
@@ -21,8 +33,12 @@ def check_text(text: str, field: str, *, required: bool = True) -> str:
     return text
 
 
-def actor_name(actor: str | None) -> str:
-    return _login_name() if actor is None else check_text(actor, "actor")
+def check_actor(actor: Actor | str | None, site: str | None = None, via: str = "library") -> Actor:
+    """The actor of that name, who by default is the user that is logged in."""
+    if isinstance(actor, Actor):
+        return actor
+    name = _login_name() if actor is None else check_text(actor, "actor")
+    return Actor(name, None if site is None else check_text(site, "site"), via)
 
 
 @cache
@@ -38,3 +54,19 @@ def check_id(id: object) -> str:
         return parse_id(id)
     except InputError as error:
         raise InputError(f"id: {error} Correct it and submit the candidate again.", "id") from None
+
+
+def id_key(id: str, format: int) -> str:
+    """Ids with the same key are one id."""
+    return fold_id(id) if format > 1 else id
+
+
+def fold_id(id: str) -> str:
+    """What is left of an id without its letter case and spaces. Format 2 stores depend on this for good.
+
+    >>> fold_id("N-002") == fold_id("n - 002"), fold_id("N-002") == fold_id("N002")
+    (True, False)
+    """
+    if id.isascii():
+        return id.lower().replace(" ", "")
+    return unicodedata.normalize("NFC", _SPACES.sub("", id).casefold())

@@ -1,19 +1,22 @@
-"""Both checks on every subject. The alarms depend on the log alone, so any process finds the same ones."""
+"""Every check, on every arrival. The alarms depend on the log alone, so any process finds the same ones."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-import orjson
 
 from screening.conformal import Floats
-from screening.ledger.reading import pages
+from screening.ledger.kinds.decision import Decided, Verdict
+from screening.ledger.reader import Reader
+from screening.ledger.reading import PAGE_RECORDS
+from screening.ledger.records import START, Receipt
 from screening.model.model import Model
 from screening.model.weights import Weights
+from screening.monitor import copies
 from screening.monitor.baseline import Baseline
 from screening.monitor.change import Change
 from screening.monitor.signals import Signal, covariate_signals, number_signals
-from screening.stores.base import Store
 
 EFFECT = "predicted effect"
 
@@ -38,7 +41,7 @@ class Monitor:
     def __init__(self, model: Model, weights: Weights | None = None) -> None:
         self._schema, trial = model.schema, model.trial
         self.found: list[Drift] = []
-        self.arrivals, self._seq = 0, 0
+        self.arrivals, self._last, self._copies = 0, START, copies.Copies(model)
         row_weights = np.ones(len(trial.inputs)) if weights is None else weights.of(trial.inputs)
         error = 0.0 if weights is None else 1 / _REFERENCE_ROWS + 1 / max(len(trial.training_inputs), 1)
         watched = [
@@ -48,17 +51,25 @@ class Monitor:
         watched.append((EFFECT, number_signals(trial.effects, row_weights), trial.effects))
         self._subjects = [_Subject(*each, row_weights, error, 1 / len(watched)) for each in watched]
 
-    def catch_up(self, store: Store, stream: str, last_seq: int) -> None:
+    def catch_up(self, reader: Reader, last: Receipt) -> None:
         """Feed the decisions that the log has gained since the last call."""
-        for page in pages(store, stream, self._seq, last_seq):
-            decisions = [record for record in map(orjson.loads, page) if record["kind"] == "decision"]
+        records = reader.between(self._last, last)
+        while page := list(islice(records, PAGE_RECORDS)):
+            arrivals, decisions = self.arrivals, [record for record in page if isinstance(record, Decided)]
             if decisions:
                 self.feed(
-                    [record["seq"] for record in decisions],
-                    np.array([self._schema.parse_logged(record["covariates"]) for record in decisions]),
-                    np.array([record["effect"] for record in decisions]),
+                    [record.seq for record in decisions],
+                    np.array([self._schema.parse_logged(record.covariates) for record in decisions]),
+                    np.array([record.effect for record in decisions]),
                 )
-            self._seq += len(page)
+            for record in page:
+                arrivals += isinstance(record, Decided)
+                if isinstance(record, Verdict) and (
+                    message := self._copies.feed(record.id, record.covariates, arrivals)
+                ):
+                    self.found.append(Drift(record.seq, copies.SUBJECT, copies.CHECK, message))
+            self.found.sort()
+            self._last = page[-1].receipt
 
     def feed(self, seqs: Sequence[int], inputs: Floats, effects: Floats) -> None:
         """Watch the next arrivals, and add any drift to `found`."""

@@ -13,8 +13,8 @@ def check_drift(
 ) -> list[Drift]:
     """Bring the monitor up to date, and record and return the alarms that the log lacks."""
     with turn(), stream.journal.lock:
-        last_seq, alarms = stream.journal.refresh().receipt.seq, stream.journal.alarms()
-    monitor.catch_up(stream.store, stream.name, last_seq)
+        last, alarms = stream.journal.refresh().receipt, stream.journal.alarms()
+    monitor.catch_up(stream.journal.reader, last)
     on_record = {(alarm["at"], alarm["subject"], alarm["check"]) for alarm in alarms}
     recorded = []
     for drift in monitor.found:

@@ -11,7 +11,7 @@ COLUMNS = ("seq", "id", "effect", "p_value", "level", "enroll", "duplicate", "re
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Decision:
-    """A decision that is durable and final. Not enrolled means too little evidence, not no benefit."""
+    """A decision that is durable. Not enrolled means too little evidence, not no benefit."""
 
     seq: int
     id: str
@@ -20,7 +20,7 @@ class Decision:
     level: float
     enroll: bool
     duplicate: bool
-    """Whether this candidate had been decided before, so that this is the first answer again."""
+    """Whether this candidate had been decided before, so that nothing new was recorded."""
     receipt: str
     warnings: tuple[str, ...]
     wealth: float | None
@@ -28,10 +28,20 @@ class Decision:
     actor: str
     guarantee: str
     stratum: Stratum | None = None
+    site: str = ""
+    """The site that entered the candidate, or else the actor who did."""
+    status: str = ""
+    """`enrolled`, `not enrolled` or `withdrawn`. A withdrawal leaves `enroll` as it was."""
+    corrected: bool = False
 
 
 def to_columns(decisions: Sequence[Decision], *, strata: bool) -> dict[str, Any]:
     columns: dict[str, Any] = {name: [getattr(decision, name) for decision in decisions] for name in COLUMNS}
     if strata:
         columns |= stratum_columns([decision.stratum for decision in decisions if decision.stratum])
-    return columns | {"warnings": ["; ".join(decision.warnings) for decision in decisions]}
+    return columns | {"warnings": [_in_one_cell(decision.warnings) for decision in decisions]}
+
+
+def _in_one_cell(warnings: Sequence[str]) -> str:
+    """Flags on values are phrases, and the other warnings are sentences."""
+    return "; ".join(warnings).replace(".; ", ". ")

@@ -3,18 +3,19 @@
 import random
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import TypeVar
 
-from screening.errors import LostTailError, StoreError
+from screening.errors import LostTailError, StoreError, VerificationError
 from screening.ledger.commit import Commit, Kind
-from screening.ledger.kinds import Alarm, Decided, parse
-from screening.ledger.kinds.alarm import alarm_key
+from screening.ledger.kinds.alarm import Alarm, alarm_key
+from screening.ledger.kinds.decision import Decided
 from screening.ledger.position import Position
-from screening.ledger.reading import damaged, holds, pages, refuse_partial
-from screening.ledger.records import START, Fields, Receipt, Record
+from screening.ledger.reader import Reader
+from screening.ledger.reading import PAGE_RECORDS, damaged, holds, refuse_partial
+from screening.ledger.records import START, Fields, Receipt
 from screening.ledger.settings import Settings
-from screening.rules.stepper import State
 from screening.stores.base import Head, Store
 
 Result = TypeVar("Result")
@@ -30,8 +31,9 @@ class Journal:
     """
 
     def __init__(self, store: Store, stream: str, settings: Settings) -> None:
-        self.store, self.stream = store, stream
-        self.lock = threading.RLock()
+        self.store, self.stream, self.settings = store, stream, settings
+        self.reader = Reader(store, stream, settings)
+        self.lock, self._catching_up = threading.RLock(), threading.Lock()
         self.position = Position.start(settings)
         self.witness = START
         """The latest record known to have been stored. A store that lacks it has lost its tail."""
@@ -77,23 +79,20 @@ class Journal:
                 if self.append(commit):
                     return result
 
-    def shown(self, data: bytes, kind: type[Kind]) -> Kind:
-        """A record from the store that is about to be shown, and so must never go missing."""
-        record = self.read(data, kind)
-        self.expect(record.receipt)
-        return record
-
-    def read(self, data: bytes, kind: type[Kind]) -> Kind:
-        """A record from the store, taken on trust as far as it has its kind's form."""
-        if not isinstance(record := parse(data), kind):
-            raise damaged(self.store, self.stream, "one of its records cannot be read")
-        return record
+    def find(self, keys: Sequence[str], kind: type[Kind]) -> dict[str, Kind]:
+        """The record under each key that has one. They may be shown, and so must never go missing."""
+        found = self.reader.find(keys, kind)
+        if found:
+            self.expect(max(record.receipt for record in found.values()))
+        return found
 
     def expect(self, receipt: Receipt) -> None:
         """Learn of a durable record from elsewhere. Nothing more is written unless the store has it."""
-        with self.lock:
-            if receipt.seq > self.witness.seq:
-                self.witness, self._head = receipt, None
+        # A reader of old records has no need to wait for a commit.
+        if receipt.seq > self.witness.seq:
+            with self.lock:
+                if receipt.seq > self.witness.seq:
+                    self.witness, self._head = receipt, None
 
     def refresh(self) -> Position:
         """Catch up with the store."""
@@ -106,38 +105,41 @@ class Journal:
                 refuse_partial(head, self.stream)
             if head is None or (self.witness.seq and not holds(self.store, self.stream, head, self.witness)):
                 raise self._lost_tail(head)
-            try:
-                position = Position.at(head, self.position.settings)
-                if position.state.balance is None:
-                    position.state = self._rebuild(head)
-            except (ValueError, KeyError, TypeError):
-                raise damaged(self.store, self.stream, "its state cannot be read") from None
+            position = self._position_at(head, self.position)
             self._head, self.position, self.witness = head, position, position.receipt
             return position
+
+    def catch_up(self) -> None:
+        """Do the long part of `refresh` ahead of it, without `lock`. Most rules have no such part."""
+        if self.position.head_holds_state:
+            return
+        with self._catching_up, suppress(VerificationError):
+            # If the log is damaged or has lost its tail, `refresh` will say which.
+            head, known = self.store.head(self.stream), self.position
+            if head is not None and head.seq > known.receipt.seq + PAGE_RECORDS:
+                position = self._position_at(head, known)
+                with self.lock:
+                    if self.position is known:
+                        self._head, self.position = None, position
 
     def alarms(self) -> list[Fields]:
         """The alarm records up to the present position, oldest first."""
         keys = [alarm_key(number + 1) for number in range(self.position.alarms)]
-        found = self.store.find(self.stream, keys) if keys else {}
-        return [vars(self.read(found[key], Alarm)) for key in keys if key in found]
+        found = self.find(keys, Alarm)
+        return [vars(found[key]) for key in keys if key in found]
 
-    def _rebuild(self, head: Head) -> State:
-        """The rule's state at `head`, from the decisions since the present position."""
-        rule, state, last = self.position.settings.rule, self.position.state, self.position.receipt
-        for page in pages(self.store, self.stream, last.seq, head.seq):
-            for data in page:
-                record = self.read(data, Record)
-                if record.prev != last.hash:
-                    cause = f"its hash chain breaks after record {last.seq}"
-                    raise damaged(self.store, self.stream, cause, last.seq)
+    def _position_at(self, head: Head, known: Position) -> Position:
+        """A state that the head does not hold is rebuilt from the decisions since a `known` position."""
+        try:
+            position = Position.at(head, self.settings)
+        except (ValueError, KeyError, TypeError):
+            raise damaged(self.store, self.stream, "its state cannot be read") from None
+        if not position.head_holds_state:
+            position.state, advance = known.state, self.settings.rule.advance
+            for record in self.reader.between(known.receipt, position.receipt):
                 if isinstance(record, Decided):
-                    state = rule.advance(state, record.p_value, record.enroll)
-                last = record.receipt
-        if last != head[:2]:
-            raise damaged(
-                self.store, self.stream, "its last record is not the one that its head names", head.seq
-            )
-        return state
+                    position.state = advance(position.state, record.p_value, record.enroll)
+        return position
 
     def _lost_tail(self, head: Head | None) -> LostTailError:
         end = "is gone" if head is None else f"ends at record {head.seq}, without it"
@@ -145,5 +147,5 @@ class Journal:
             f'{self.store.location} has lost the tail of stream "{self.stream}": this process saw the record '
             f"{self.witness}, and the log now {end}. Nobody is decided until that record is back. Run "
             "`screening restore` on an export that has it, or point --store at the server that has it. "
-            "If no copy has it, see docs/operations.md."
+            "If no copy has it, see docs/manual/operations.md."
         )

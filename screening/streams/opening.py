@@ -3,6 +3,7 @@
 import importlib.metadata
 import secrets
 from functools import partial
+from numbers import Integral
 from os import PathLike
 
 from screening import rules
@@ -11,11 +12,11 @@ from screening.conformal.tiebreak import SEED_BYTES, seed_bytes, tiebreakers
 from screening.errors import InputError, warn
 from screening.ledger import records
 from screening.ledger.commit import Commit
-from screening.ledger.kinds import Opening
+from screening.ledger.kinds.opening import Opening
 from screening.ledger.position import Position
 from screening.ledger.reading import connect
 from screening.ledger.settings import Settings, check_name
-from screening.ledger.words import actor_name
+from screening.ledger.words import Actor, check_actor
 from screening.model.candidates import describe
 from screening.model.model import Model, as_model
 from screening.model.population import warn_of_doubts
@@ -26,8 +27,10 @@ from screening.rules.evidence import Evidence
 from screening.stores.base import Store
 from screening.streams.stream import Stream
 from screening.tables import TableSource, read_table
+from screening.tables.cells import quote
 
 _REFERENCE_ROWS_ADVISED = 100
+_TARGET_MAX = 10**9
 
 
 def open_stream(
@@ -46,11 +49,14 @@ def open_stream(
     deterministic: bool = False,
     seed: int | None = None,
     store: str | None = None,
-    actor: str | None = None,
+    actor: Actor | str | None = None,
+    share: float | None = None,
+    target: int | None = None,
 ) -> Stream:
     """Open a new stream, fixing its model, rule, guarantee and secret seed. `get_stream` finds it again."""
     check_name(stream)
-    chosen, actor, model = rules.find(rule, "open"), actor_name(actor), as_model(model)
+    target = _check_target(target)
+    actor, model = check_actor(actor), as_model(model)
     key = secrets.token_bytes(SEED_BYTES) if seed is None else seed_bytes(seed)
     check_horizon(horizon)
     choices = Choices(
@@ -61,10 +67,11 @@ def open_stream(
         guarantee=guarantee,
         confidence=confidence,
         strata=strata,
+        share=share,
         reference=reference is not None,
         weighted=weighted,
     )
-    choices = chosen.check(choices, model.design, "--rule")
+    chosen, choices = rules.choose(rule, "open", choices, model.design)
     weights, cohort = None, None
     if reference is not None:
         inputs = _reference_inputs(model, reference)
@@ -90,12 +97,25 @@ def open_stream(
         statement=chosen.statement(terms, evidence),
         weights=None if weights is None else weights.to_text(),
         software=f"conformal-screening {importlib.metadata.version('conformal-screening')}",
+        target=target,
         **dict(terms),
     )
     connection = connect(store, create=True)
     _create(connection, settings, model, key, actor)
     _advise(connection, settings, evidence, chosen.warning(terms, evidence, horizon or HORIZON_DEFAULT))
     return Stream(connection, stream)
+
+
+def _check_target(target: object) -> int | None:
+    if target is None:
+        return None
+    if isinstance(target, bool) or not isinstance(target, Integral) or not 1 <= int(target) <= _TARGET_MAX:
+        raise InputError(
+            f"--target: {quote(target)} is not a number of patients to enroll. Give a whole number from 1 to "
+            f"{_TARGET_MAX:,}, or leave it out.",
+            "target",
+        )
+    return int(target)
 
 
 def _reference_inputs(model: Model, reference: TableSource) -> Floats:
@@ -114,8 +134,8 @@ def _reference_inputs(model: Model, reference: TableSource) -> Floats:
     return inputs
 
 
-def _create(store: Store, settings: Settings, model: Model, key: bytes, actor: str) -> None:
-    fields = {"format": records.FORMAT_VERSION, "settings": settings.model_dump(mode="json")}
+def _create(store: Store, settings: Settings, model: Model, key: bytes, actor: Actor) -> None:
+    fields = {"format": settings.format, "settings": settings.model_dump(mode="json")}
     commit = Commit(Position.start(settings))
     commit.add(Opening, actor, fields)
     if store.head(settings.stream) is None:

@@ -10,7 +10,9 @@ import orjson
 
 from screening.errors import InputError, VerificationError
 from screening.frozen import TOLERANCE, alike, near
-from screening.ledger.kinds import Decided, parse
+from screening.ledger.kinds import parse
+from screening.ledger.kinds.decision import Decided, Verdict
+from screening.ledger.kinds.request import Request
 from screening.ledger.logfile import LogFile
 from screening.ledger.position import Position
 from screening.ledger.reading import (
@@ -24,8 +26,10 @@ from screening.ledger.reading import (
     require_head,
 )
 from screening.ledger.records import Receipt, Record
+from screening.ledger.settings import Settings
 from screening.rules.stepper import passes
 from screening.stores.base import Head, Store
+from screening.streams.guarantee import guarantee_at
 from screening.streams.scorer import Scorer
 from screening.tables.cells import parse_id, quote
 
@@ -42,6 +46,15 @@ class Verified:
     enrolled: int
     receipt: str
     guarantee: str
+    active: int
+    """Enrolled, and not withdrawn."""
+    alarms: int
+    withdrawals: int
+    corrections: int
+    reversals: int
+    """Enrollments that a correction undid."""
+    stops: int
+    """Pauses and closings."""
 
 
 def replay(
@@ -53,7 +66,7 @@ def replay(
     reveals that, so pass the ones that you hold as `expect`.
     """
     receipts = [Receipt.parse(text) for text in ([expect] if isinstance(expect, str) else expect)]
-    if isinstance(log, str) and (store is not None or not Path(log).exists()) and _could_name_a_stream(log):
+    if isinstance(log, str) and names_a_stream(log, store):
         connection = connect(store)
         require_head(connection, log)
         replayer = Replayer.of_stream(connection, log, receipts)
@@ -104,7 +117,7 @@ class Replayer:
         head = require_head(store, stream)
         refuse_partial(head, stream)
         for page in pages(store, stream, self.position.receipt.seq, head.seq):
-            _check_index(store, stream, self.feed(page), page)
+            _check_index(store, self.settings, self.feed(page), page)
         self.check_end(Receipt(head.seq, head.hash))
         if not _same_state(head, self.position.head()):
             raise self.fault(head.seq, "the rule's state in the store is not the one that the log leads to")
@@ -134,14 +147,20 @@ class Replayer:
             raise self.fault(last.seq + 1, f"it is missing: the log ends before the receipt {missing}")
 
     def result(self) -> Verified:
-        receipt, state = self.position.receipt, self.position.state
+        position, tally = self.position, self.position.tally
         return Verified(
             stream=self.settings.stream,
-            records=receipt.seq,
-            decided=state.decided,
-            enrolled=state.enrolled,
-            receipt=str(receipt),
-            guarantee=self._scorer.statement,
+            records=position.receipt.seq,
+            decided=position.state.decided,
+            enrolled=position.enrolled,
+            receipt=str(position.receipt),
+            guarantee=guarantee_at(position, self._scorer.statement),
+            active=position.active,
+            alarms=position.alarms,
+            withdrawals=tally.withdrawn,
+            corrections=tally.corrections,
+            reversals=tally.reversals,
+            stops=tally.stops,
         )
 
     def fault(self, seq: int, cause: str) -> VerificationError:
@@ -151,7 +170,7 @@ class Replayer:
         """Check the chain and each record's form. Records go to `read`, and decisions' inputs to `rows`."""
         last, parse_inputs = self.position.receipt, self._scorer.model.schema.parse_logged
         for data in page:
-            seq, record = last.seq + 1, parse(data)
+            seq, record = last.seq + 1, parse(data, self.settings.format)
             if record is None:
                 raise self.fault(seq, not_utf8(data) or "it is not a well-formed record")
             if record.seq != seq:
@@ -160,19 +179,21 @@ class Replayer:
                 )
             if record.prev != last.hash:
                 raise self.fault(max(last.seq, 1), f"its hash is not the one that record {seq} holds")
-            if isinstance(record, Decided):
-                try:
-                    if parse_id(record.id) != record.id or type(record.effect) is not float:
-                        raise InputError("Its id or its effect is not as a stream writes it.")
+            try:
+                if isinstance(record, Verdict):
+                    if parse_id(record.id) != record.id:
+                        raise InputError("Its id is not as a stream writes it.")
                     rows.append(parse_inputs(record.covariates))
-                except InputError as error:
-                    raise self.fault(seq, f"it could not have been decided. {error}".rstrip(".")) from None
+                elif isinstance(record, Request):
+                    parse_inputs(record.covariates)
+            except InputError as error:
+                raise self.fault(seq, f"it could not have been decided. {error}".rstrip(".")) from None
             last = record.receipt
             read.append(record)
 
     def _recompute(self, read: list[Record], rows: list[list[float]]) -> None:
         model, position = self._scorer.model, self.position
-        decisions = [record for record in read if isinstance(record, Decided)]
+        decisions = [record for record in read if isinstance(record, Verdict)]
         inputs = np.array(rows).reshape(len(rows), len(model.schema.names))
         logged_effects = np.array([record.effect for record in decisions])
         u, p_values = self._scorer.score([record.id for record in decisions], inputs, logged_effects)
@@ -187,7 +208,7 @@ class Replayer:
             except InputError as error:
                 cause = f"this {record.kind} record cannot follow the ones before it. {error}"
                 raise self.fault(record.seq, cause.rstrip(".")) from None
-            if isinstance(record, Decided):
+            if isinstance(record, Verdict):
                 row, (effect, tie, p_value) = next(scores)
                 self._decide(record, effect, tie, p_value, row in flags)
             else:
@@ -199,10 +220,11 @@ class Replayer:
                         record.seq, "its hash is not the receipt's, so it or an earlier one changed"
                     )
 
-    def _decide(self, record: Decided, effect: float, u: float, p_value: float, flagged: bool) -> None:
+    def _decide(self, record: Verdict, effect: float, u: float, p_value: float, flagged: bool) -> None:
         """Compare a decision with what is due, and apply it."""
         rule, position = self.settings.rule, self.position
-        level = rule.level(position.state)
+        # An amendment has the level of its first decision, which its own check has seen to.
+        level = rule.level(position.state) if isinstance(record, Decided) else record.level
         if record.effect != effect and not near(record.effect, effect, TOLERANCE * self._effect_scale):
             raise self._differs(record, "effect", effect)
         if record.u != u:
@@ -215,21 +237,23 @@ class Replayer:
         if record.enroll is not (enroll := passes(p_value, record.level)):
             raise self._differs(record, "enroll", enroll)
         record.apply(position)
-        wealth = rule.wealth(position.state)
-        if record.wealth != wealth and not near(record.wealth, wealth, _WEALTH_TOLERANCE):
-            raise self._differs(record, "wealth", wealth)
+        if isinstance(record, Decided):
+            wealth = rule.wealth(position.state)
+            if record.wealth != wealth and not near(record.wealth, wealth, _WEALTH_TOLERANCE):
+                raise self._differs(record, "wealth", wealth)
         # Only their presence is checked, so that a later release may word warnings differently.
-        if type(record.warnings) is not list or bool(record.warnings) != flagged:
+        if bool(record.warnings) != flagged:
             raise self.fault(record.seq, "its warnings do not fit its covariates")
 
-    def _differs(self, record: Decided, field: str, recomputed: object) -> VerificationError:
+    def _differs(self, record: Verdict, field: str, recomputed: object) -> VerificationError:
         logged, due = (orjson.dumps(value).decode()[:40] for value in (vars(record)[field], recomputed))
         return self.fault(record.seq, f"id {quote(record.id)} has {field} {logged}, and replay gives {due}")
 
 
-def _check_index(store: Store, stream: str, records: Sequence[Record], page: Sequence[bytes]) -> None:
+def _check_index(store: Store, settings: Settings, records: Sequence[Record], page: Sequence[bytes]) -> None:
     """An id that the store cannot find would be decided a second time."""
-    due = {key: row for row, record in enumerate(records) for key in record.index_keys()}
+    stream = settings.stream
+    due = {key: row for row, record in enumerate(records) for key in record.index_keys(settings)}
     found = store.find(stream, list(due))
     for key, row in due.items():
         if found.get(key) != page[row]:
@@ -237,8 +261,11 @@ def _check_index(store: Store, stream: str, records: Sequence[Record], page: Seq
             raise damaged(store, stream, f"its index of ids has lost record {seq}", seq)
 
 
-def _could_name_a_stream(log: str) -> bool:
-    return Path(log).name == log and not log.lower().endswith((".jsonl", ".json", ".log", ".ndjson"))
+def names_a_stream(log: str, store: str | None) -> bool:
+    """Whether an argument that may be either is a stream's name, and not an exported file's."""
+    if Path(log).name != log or log.lower().endswith((".jsonl", ".json", ".log", ".ndjson")):
+        return False
+    return store is not None or not Path(log).exists()
 
 
 def _same_state(stored: Head, recomputed: Head) -> bool:

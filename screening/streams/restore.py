@@ -8,7 +8,9 @@ from screening.ledger.logfile import LogFile
 from screening.ledger.reading import RESTORING, connect, holds
 from screening.ledger.records import START, Receipt, digest
 from screening.stores.base import Head, Store
-from screening.streams.replay import Replayer, Verified, replay_file
+from screening.stores.memory import MemoryStore
+from screening.streams.replay import Replayer, Verified, names_a_stream, replay_file
+from screening.streams.stream import Stream
 
 
 def restore(log: str | PathLike[str], *, store: str | None = None) -> Verified:
@@ -39,9 +41,19 @@ def restore(log: str | PathLike[str], *, store: str | None = None) -> Verified:
     return replayer.result()
 
 
+def stream_or_log(log: str, store: str | None) -> Stream:
+    """The stream of that name, or else an exported log, replayed and held in memory to be read like one."""
+    if names_a_stream(log, store):
+        return Stream(connect(store), log)
+    with LogFile(log) as file:
+        replayer, copy = replay_file(file), MemoryStore()
+        _load(file, copy, replayer.settings.stream, None, replayer.position.head())
+    return Stream(copy, replayer.settings.stream)
+
+
 def _load(file: LogFile, store: Store, stream: str, head: Head | None, final: Head) -> None:
     file.rewind()
-    _, model, seed = file.foundation()
+    settings, model, seed = file.foundation()
     held = START if head is None else Receipt(head.seq, head.hash)
     seq = 0
     for page in file.pages():
@@ -49,7 +61,7 @@ def _load(file: LogFile, store: Store, stream: str, head: Head | None, final: He
         if seq <= held.seq:
             continue
         new = page[max(held.seq + 1 - first, 0) :]
-        parsed = [record for data in new if (record := parse(data))]
+        parsed = [record for data in new if (record := parse(data, settings.format))]
         if len(parsed) < len(new):
             break
         if parsed[0].seq == held.seq + 1:
@@ -57,7 +69,7 @@ def _load(file: LogFile, store: Store, stream: str, head: Head | None, final: He
                 raise _forked(store, stream, file)
             store.put_blob(model)
             store.put_blob(seed)
-        keys = {key: record.seq for record in parsed for key in record.index_keys()}
+        keys = {key: record.seq for record in parsed for key in record.index_keys(settings)}
         after = Head(seq, digest(new[-1]), RESTORING)
         if after[:2] == final[:2]:
             after = final

@@ -5,7 +5,9 @@ import orjson
 from screening.frozen import Frozen
 from screening.rules.strata_table import Strata
 from screening.stores.base import Store
+from screening.streams.guarantee import guarantee_at
 from screening.streams.journal import Journal
+from screening.streams.roster import Roster
 from screening.streams.scorer import Scorer
 
 JOBS = ("verify", "backup", "drift", "starving")
@@ -36,6 +38,7 @@ class Status(Frozen):
     fdr: float | None
     decided: int
     enrolled: int
+    """Those who later withdrew included."""
     level: float
     """The level that the next arrival will meet."""
     wealth: float | None
@@ -46,6 +49,16 @@ class Status(Frozen):
     alarms: tuple[Alarm, ...]
     jobs: tuple[JobRun, ...]
     warnings: tuple[str, ...]
+    format: int
+    target: int | None
+    active: int
+    """Enrolled, and not withdrawn."""
+    withdrawn: int
+    corrections: int
+    reversals: int
+    """Enrollments that a correction undid."""
+    requests: int
+    """Corrections that wait for an answer."""
 
 
 def job_key(stream: str, job: str) -> str:
@@ -53,10 +66,15 @@ def job_key(stream: str, job: str) -> str:
     return f"job:{stream}:{job}"
 
 
-def read_status(journal: Journal, scorer: Scorer) -> Status:
+def read_status(journal: Journal, scorer: Scorer, roster: Roster) -> Status:
+    journal.catch_up()
     with journal.lock:
         position, alarms = journal.refresh(), journal.alarms()
-    settings, state = scorer.settings, position.state
+    settings = scorer.settings
+    if settings.format == 1 and position.receipt.seq > 1 + position.state.decided + position.alarms:
+        # Some of its records may be notes, and its head does not count those.
+        position = roster.position()
+    state, tally = position.state, position.tally
     jobs = _job_runs(journal.store, journal.stream)
     warnings = [f"The {run.job} job failed at {run.time}: {run.message}" for run in jobs if not run.ok]
     if position.status != "closed" and (starving := scorer.starving(state)):
@@ -67,16 +85,23 @@ def read_status(journal: Journal, scorer: Scorer) -> Status:
         rule=settings.rule.name,
         fdr=settings.fdr,
         decided=state.decided,
-        enrolled=state.enrolled,
+        enrolled=position.enrolled,
         level=settings.rule.level(state),
         wealth=settings.rule.wealth(state),
         receipt=str(position.receipt),
         model=settings.model_sha256,
-        guarantee=scorer.statement,
+        guarantee=guarantee_at(position, scorer.statement),
         strata=settings.strata,
         alarms=tuple(Alarm(**{name: alarm[name] for name in Alarm.model_fields}) for alarm in alarms),
         jobs=jobs,
         warnings=tuple(warnings),
+        format=settings.format,
+        target=settings.target,
+        active=position.active,
+        withdrawn=tally.withdrawn,
+        corrections=tally.corrections,
+        reversals=tally.reversals,
+        requests=tally.requests,
     )
 
 

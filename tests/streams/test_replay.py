@@ -126,8 +126,8 @@ def test_another_seed_or_a_newer_format_is_named(log):
     header, records, _ = read_log(log)
     write_rechained(log, header | {"seed": "00" * 32}, records)
     assert "another seed" in first_fault(log)[1]
-    write_rechained(log, header | {"format": 2}, records)
-    with pytest.raises(screening.InputError, match=r"version 2.*Upgrade"):
+    write_rechained(log, header | {"format": 3}, records)
+    with pytest.raises(screening.InputError, match=r"version 3.*Upgrade"):
         screening.replay(log)
 
 
@@ -220,7 +220,7 @@ def damaged_store(log, statement):
 
 
 def test_replay_finds_an_id_that_the_store_could_decide_again(log):
-    store = damaged_store(log, "DELETE FROM ids WHERE id = 'P-004'")
+    store = damaged_store(log, "DELETE FROM ids WHERE id = 'p-004'")
     with pytest.raises(screening.VerificationError, match="index of ids has lost record 5"):
         screening.replay("s", store=store)
 

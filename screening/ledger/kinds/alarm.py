@@ -3,6 +3,7 @@
 from screening.errors import InputError
 from screening.ledger.position import Position
 from screening.ledger.records import Record
+from screening.ledger.settings import Settings
 
 
 class Alarm(Record):
@@ -15,7 +16,7 @@ class Alarm(Record):
     """The record at which the evidence became enough."""
     message: str
 
-    def index_keys(self) -> tuple[str, ...]:
+    def index_keys(self, settings: Settings) -> tuple[str, ...]:
         return (alarm_key(self.number),)
 
     def check_follows(self, position: Position) -> None:

@@ -1,13 +1,18 @@
 """A candidate's arrival, and the answer that they got."""
 
-from screening.errors import ConflictError, StreamStoppedError
+from sys import intern
+from typing import Annotated
+
+from screening.errors import ConflictError, InputError
 from screening.ledger.position import Position
-from screening.ledger.records import Fields, Record
+from screening.ledger.records import Fields, Record, Since
+from screening.ledger.settings import Settings
+from screening.ledger.standing import Standing
 from screening.tables.cells import quote
 
 
-class Decided(Record):
-    KIND = "decision"
+class Verdict(Record):
+    """The fields of any record that decides a candidate. Replay recomputes all that follow the covariates."""
 
     id: str
     covariates: Fields
@@ -17,24 +22,41 @@ class Decided(Record):
     p_value: float
     level: float
     enroll: bool
-    wealth: float | None
     warnings: list[str]
 
-    def index_keys(self) -> tuple[str, ...]:
-        return (self.id,)
+
+class Decided(Verdict):
+    KIND = "decision"
+
+    wealth: float | None
+    fingerprint: Annotated[str | None, Since(2)] = None
+    """A hash of the site and the continuous values, if those are fine enough to tell patients apart."""
+    copy_of: Annotated[str | None, Since(2)] = None
+    """The first id that had the same fingerprint."""
+
+    def index_keys(self, settings: Settings) -> tuple[str, ...]:
+        if self.fingerprint is None or self.copy_of is not None:
+            return (settings.id_key(self.id),)
+        return settings.id_key(self.id), fingerprint_key(self.fingerprint)
 
     def check_follows(self, position: Position) -> None:
-        if position.status != "open":
-            mend = "An admin can resume it." if position.status == "paused" else "Open another stream."
-            raise StreamStoppedError(
-                f'Stream "{position.settings.stream}" is {position.status}, and decides nobody new. {mend}'
-            )
-        if self.id in position.candidates:
+        position.require_open("decides nobody new")
+        if position.settings.id_key(self.id) in position.candidates:
             raise ConflictError(f"The id {quote(self.id)} cannot be decided a second time.")
+        if self.fingerprint is not None and self.copy_of != position.originals.get(self.fingerprint):
+            raise InputError("It does not name the first id that had its fingerprint.")
 
     def apply(self, position: Position) -> None:
-        position.state = position.settings.rule.advance(position.state, self.p_value, self.enroll)
-        position.candidates[self.id] = 0
+        settings, id, enroll = position.settings, self.id, self.enroll
+        position.state = settings.rule.advance(position.state, self.p_value, enroll)
+        site = intern(self.site or self.actor)
+        position.candidates[settings.id_key(id)] = Standing(id, site, self.level, enroll, enroll)
+        if self.fingerprint is not None:
+            position.originals.setdefault(self.fingerprint, id)
 
     def complete(self, position: Position) -> None:
         self.wealth = position.settings.rule.wealth(position.state)
+
+
+def fingerprint_key(fingerprint: str) -> str:
+    return f"=values:{fingerprint}"

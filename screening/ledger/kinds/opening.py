@@ -14,3 +14,5 @@ class Opening(Record):
     def check_follows(self, position: Position) -> None:
         if position.receipt.seq:
             raise InputError("A stream is opened only once.")
+        if self.format == 1 and "target" in self.settings:
+            raise InputError("Format 1 has no target.")

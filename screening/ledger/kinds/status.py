@@ -14,14 +14,16 @@ class StatusChange(Record):
     reason: str
 
     def check_follows(self, position: Position) -> None:
-        if position.status not in self.FOLLOWS:
+        if position.phase not in self.FOLLOWS:
             raise StreamStoppedError(
                 f'Stream "{position.settings.stream}" is {position.status}, '
-                f"so there is nothing to {self.KIND}."
+                f"so there is nothing to {self.KIND}.",
+                status=position.status,
             )
 
     def apply(self, position: Position) -> None:
-        position.status = self.LEAVES
+        position.phase = self.LEAVES
+        position.tally = position.tally._replace(stops=position.tally.stops + (self.LEAVES != "open"))
 
 
 class Pause(StatusChange):

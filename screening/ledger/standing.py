@@ -1,0 +1,62 @@
+"""Where one candidate stands, and the counts over all of them."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from screening.ledger.kinds.request import Request
+
+ENROLLED, NOT_ENROLLED, WITHDRAWN = STATUSES = "enrolled", "not enrolled", "withdrawn"
+
+
+class Tally(NamedTuple):
+    """Counts of what came after the first decisions."""
+
+    withdrawn: int = 0
+    vacated: int = 0
+    """Candidates who withdrew, and whose decision is to enroll."""
+    corrections: int = 0
+    """Amendments, and notes of the type `correction`."""
+    amendments: int = 0
+    reversals: int = 0
+    """Candidates who were enrolled at first, and are not since an amendment."""
+    admissions: int = 0
+    """Candidates who were not enrolled at first, and are since an amendment."""
+    requests: int = 0
+    """Those that wait for an answer."""
+    stops: int = 0
+    """Records that paused or closed the stream."""
+
+
+@dataclass(slots=True)
+class Standing:
+    """All that the next record about a candidate is checked against."""
+
+    id: str
+    """As it was first entered."""
+    site: str
+    level: float
+    first_enroll: bool
+    enroll: bool
+    follow_ups: int = 0
+    withdrawn: bool = False
+    corrections: int = 0
+    amendments: int = 0
+    request: "Request | None" = None
+    """The correction that waits for an answer."""
+
+    @property
+    def status(self) -> str:
+        return WITHDRAWN if self.withdrawn else ENROLLED if self.enroll else NOT_ENROLLED
+
+    def tally(self) -> Tally:
+        """This candidate's part in the stream's counts."""
+        return Tally(
+            withdrawn=self.withdrawn,
+            vacated=self.withdrawn and self.enroll,
+            corrections=self.corrections,
+            amendments=self.amendments,
+            reversals=self.first_enroll and not self.enroll,
+            admissions=self.enroll and not self.first_enroll,
+            requests=self.request is not None,
+        )
