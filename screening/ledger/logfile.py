@@ -11,12 +11,12 @@ import orjson
 from screening.errors import InputError, VerificationError, warn
 from screening.ledger.reading import (
     PAGE_RECORDS,
-    Foundation,
+    Setup,
     check_format,
     damaged,
     pages,
     parse_opening,
-    read_foundation,
+    read_setup,
     refuse_partial,
     require_head,
 )
@@ -37,7 +37,7 @@ def export(store: Store, stream: str, out: str | PathLike[str], *, force: bool =
     """Write the stream as far as its present head. Deciding can go on meanwhile."""
     head = require_head(store, stream)
     refuse_partial(head, stream)
-    settings, model, seed = read_foundation(store, stream)
+    settings, model, seed = read_setup(store, stream)
     header = {
         "kind": "header",
         "format": settings.format,
@@ -87,7 +87,7 @@ class LogFile:
     def __exit__(self, *_: object) -> None:
         self._file.close()
 
-    def foundation(self) -> Foundation:
+    def setup(self) -> Setup:
         """Read the header and the opening record. `pages` goes on from here."""
         start = self._file.read(len(_HEADER_START))
         if start.startswith(_BYTE_ORDER_MARK):
@@ -117,7 +117,7 @@ class LogFile:
                 raise VerificationError(
                     f"{self.place}, record 1: it names another {what} than the header.", 1
                 )
-        return Foundation(settings, model, seed)
+        return Setup(settings, model, seed)
 
     def pages(self) -> Iterator[list[bytes]]:
         """Every record, from the opening one."""

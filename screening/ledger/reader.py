@@ -27,6 +27,11 @@ class Reader:
 
     def find(self, keys: Sequence[str], kind: type[Kind]) -> dict[str, Kind]:
         """The record under each of `keys` that has one."""
+        found = self.find_unchecked(keys, kind)
+        self._check(list(found.values()))
+        return found
+
+    def find_unchecked(self, keys: Sequence[str], kind: type[Kind]) -> dict[str, Kind]:
         found: dict[str, Kind] = {}
         for start in range(0, len(keys), 2 * PAGE_RECORDS):
             for key, data in self._store.find(self._stream, keys[start : start + 2 * PAGE_RECORDS]).items():
@@ -34,7 +39,6 @@ class Reader:
                 if not isinstance(record, kind) or key not in record.index_keys(self._settings):
                     raise self._damaged(f"its index leads to record {record.seq} for another id", record.seq)
                 found[key] = record
-        self._check(list(found.values()))
         return found
 
     def at(self, seq: int) -> Record | None:

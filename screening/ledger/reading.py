@@ -19,7 +19,7 @@ RESTORING = b'{"status":"restoring"}'
 _STREAMS_LISTED_MAX = 10
 
 
-class Foundation(NamedTuple):
+class Setup(NamedTuple):
     """All that a stream's decisions depend on, besides the arrivals."""
 
     settings: Settings
@@ -71,7 +71,7 @@ def holds(store: Store, stream: str, head: Head, receipt: Receipt) -> bool:
     return [digest(data) for data in store.read(stream, receipt.seq, 1)] == [receipt.hash]
 
 
-def read_foundation(store: Store, stream: str) -> Foundation:
+def read_setup(store: Store, stream: str) -> Setup:
     place = f'{store.location}, stream "{stream}"'
     settings = parse_opening(b"".join(store.read(stream, 1, 1)), place)
     blobs = []
@@ -80,7 +80,7 @@ def read_foundation(store: Store, stream: str) -> Foundation:
         if blob is None or digest(blob) != sha256:
             raise damaged(store, stream, f"its {what} is missing or changed", 1)
         blobs.append(blob)
-    return Foundation(settings, *blobs)
+    return Setup(settings, *blobs)
 
 
 def parse_opening(data: bytes, place: str) -> Settings:

@@ -104,7 +104,9 @@ class Decider:
 
     def _originals(self, drafts: Sequence[Fields]) -> dict[str, str]:
         keys = {fingerprint_key(each): each for draft in drafts if (each := draft.get("fingerprint"))}
-        return {keys[key]: record.id for key, record in self._journal.find(list(keys), Decided).items()}
+        # These give a warning its wording and no more, so damage to one must not hold up a new candidate.
+        found = self._journal.reader.find_unchecked(list(keys), Decided)
+        return {keys[key]: record.id for key, record in found.items()}
 
     def _decide(
         self, commit: Commit, drafts: Sequence[Fields], actors: Sequence[Actor], cases: dict[str, Case]

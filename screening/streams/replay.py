@@ -16,12 +16,12 @@ from screening.ledger.kinds.request import Request
 from screening.ledger.logfile import LogFile
 from screening.ledger.position import Position
 from screening.ledger.reading import (
-    Foundation,
+    Setup,
     connect,
     damaged,
     not_utf8,
     pages,
-    read_foundation,
+    read_setup,
     refuse_partial,
     require_head,
 )
@@ -78,7 +78,7 @@ def replay(
 
 
 def replay_file(file: LogFile, expect: Sequence[Receipt] = ()) -> "Replayer":
-    replayer = Replayer(file.foundation(), file.place, expect)
+    replayer = Replayer(file.setup(), file.place, expect)
     for page in file.pages():
         replayer.feed(page)
     if file.head is None:
@@ -93,12 +93,12 @@ def replay_file(file: LogFile, expect: Sequence[Receipt] = ()) -> "Replayer":
 class Replayer:
     """Checks records in order. Its memory grows only with the ids. After a fault it is of no further use."""
 
-    def __init__(self, foundation: Foundation, place: str, expect: Sequence[Receipt] = ()) -> None:
+    def __init__(self, setup: Setup, place: str, expect: Sequence[Receipt] = ()) -> None:
         self._place, self._expected = place, sorted(expect, reverse=True)
-        self.settings = foundation.settings
+        self.settings = setup.settings
         self.position = Position.start(self.settings)
         try:
-            self._scorer = Scorer(foundation, place)
+            self._scorer = Scorer(setup, place)
             self._scorer.verify()
         except ValueError as error:
             raise self.fault(1, str(error).rstrip(".")) from None
@@ -106,7 +106,7 @@ class Replayer:
 
     @classmethod
     def of_stream(cls, store: Store, stream: str, expect: Sequence[Receipt] = ()) -> "Replayer":
-        replayer = cls(read_foundation(store, stream), f'{store.location}, stream "{stream}"', expect)
+        replayer = cls(read_setup(store, stream), f'{store.location}, stream "{stream}"', expect)
         if replayer.settings.stream != stream:
             raise replayer.fault(1, f'it opens the stream "{replayer.settings.stream}"')
         return replayer

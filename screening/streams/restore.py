@@ -53,7 +53,7 @@ def stream_or_log(log: str, store: str | None) -> Stream:
 
 def _load(file: LogFile, store: Store, stream: str, head: Head | None, final: Head) -> None:
     file.rewind()
-    settings, model, seed = file.foundation()
+    settings, model, seed = file.setup()
     held = START if head is None else Receipt(head.seq, head.hash)
     seq = 0
     for page in file.pages():

@@ -8,7 +8,7 @@ import numpy as np
 from screening import rules
 from screening.conformal import Floats
 from screening.conformal.tiebreak import tiebreakers
-from screening.ledger.reading import Foundation
+from screening.ledger.reading import Setup
 from screening.ledger.records import Fields
 from screening.ledger.settings import Settings
 from screening.model.model import Model, from_bytes
@@ -21,13 +21,13 @@ from screening.rules.strata_table import Stratum
 class Scorer:
     """From candidates to their p-values: the kind that the stream's rule asks for, and no other."""
 
-    def __init__(self, foundation: Foundation, place: str) -> None:
-        self.settings: Settings = foundation.settings
-        self.model: Model = from_bytes(foundation.model, f"{place}, the model")
+    def __init__(self, setup: Setup, place: str) -> None:
+        self.settings: Settings = setup.settings
+        self.model: Model = from_bytes(setup.model, f"{place}, the model")
         self.weights = None
         if self.settings.weights is not None:
             self.weights = Weights.from_text(self.settings.weights, len(self.model.schema.names))
-        self._seed = foundation.seed
+        self._seed = setup.seed
         self.rule = rules.find(self.settings.rule.name, "open")
         self.evidence = self.model.evidence(self.weights)
         self.statement = self.rule.statement(self.settings, self.evidence)

@@ -12,7 +12,7 @@ from screening.ledger import logfile
 from screening.ledger.commit import Commit
 from screening.ledger.kinds.alarm import Alarm
 from screening.ledger.kinds.status import Close, Pause, Resume, StatusChange
-from screening.ledger.reading import PAGE_RECORDS, connect, read_foundation, require_head
+from screening.ledger.reading import PAGE_RECORDS, connect, read_setup, require_head
 from screening.ledger.records import Fields
 from screening.ledger.words import Actor, check_actor, check_id, check_text
 from screening.model.candidates import rows_to_skip
@@ -55,7 +55,7 @@ class Stream:
     def __init__(self, store: Store, name: str) -> None:
         require_head(store, name)
         self.store, self.name = store, name
-        self.scorer = Scorer(read_foundation(store, name), f'{store.location}, stream "{name}"')
+        self.scorer = Scorer(read_setup(store, name), f'{store.location}, stream "{name}"')
         self.settings, self.model = self.scorer.settings, self.scorer.model
         self.journal = Journal(store, name, self.settings)
         self.roster, self._cases = Roster(self.journal), Cases(self.journal)

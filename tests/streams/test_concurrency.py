@@ -6,14 +6,16 @@ import json
 import signal
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import screening
+from screening.errors import StreamStoppedError
 from screening.study.scenarios import Scenario
+from tests.support import candidates as values
 
 OUTCOME = ["seq", "id", "effect", "p_value", "level", "enroll"]
 
@@ -137,3 +139,32 @@ def test_a_killed_writers_file_sent_again_ends_as_an_unbroken_run(
     assert list(again["receipt"][: len(shown)]) == shown
     assert again[OUTCOME].to_dict("list") == unbroken[OUTCOME].to_dict("list")
     assert len(logged_decisions(stream, tmp_path / "s.jsonl")) == len(unbroken)
+
+
+def test_racing_files_withdrawals_and_corrections_never_pass_the_target(model, url, decide, tmp_path):
+    stream = open_stream(model, url, rule="cutoff", target=40)
+    stream.decide_many(pd.DataFrame(values.rows("out", 10, values.weak)))
+    lockstep, refused = [decide("-") for _ in range(2)], 0
+    for writer in lockstep:
+        print(json.dumps(values.rows("out", 1, values.weak)[0]), file=writer.stdin, flush=True)
+        assert json.loads(writer.stdout.readline())["duplicate"]
+    pd.DataFrame(values.rows("file", 25)).to_csv(tmp_path / "file.csv", index=False)
+    file = decide(tmp_path / "file.csv")
+    # Once the stream is full, each round frees at most one place, and three processes race for it.
+    for number in range(45):
+        for name, writer in zip("ab", lockstep, strict=True):
+            print(
+                json.dumps({"id": f"{name}-{number}"} | values.strong(number)), file=writer.stdin, flush=True
+            )
+        if number >= 35:
+            with suppress(StreamStoppedError):
+                stream.amend(f"out-{number - 35}", values.strong(number), reason="Mistyped")
+        refused += sum("is full" in writer.stdout.readline() for writer in lockstep)
+        if number >= 25:
+            stream.note(stream.page(status="enrolled").rows[0].id, type="withdrawal", reason="Left")
+    file.communicate()
+
+    records = screening.replay("s", store=url).records
+    assert max(stream.roster.active_after(range(records + 1))) == 40
+    assert refused >= 25
+    assert stream.status().enrolled >= 59

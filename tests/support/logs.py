@@ -1,7 +1,9 @@
-"""Reading and forging exported logs, with the standard library alone."""
+"""Reading and forging exported logs, without the code under test."""
 
 import hashlib
 import json
+
+import screening
 
 
 def read_log(path):
@@ -22,3 +24,14 @@ def write_rechained(path, header, records):
         previous = hashlib.sha256(lines[-1]).hexdigest()
     lines.append(line({"kind": "head", "seq": len(records), "hash": previous}))
     path.write_bytes(b"\n".join(lines) + b"\n")
+
+
+def as_format_1(stream, store, folder):
+    """A stream that was just opened, as the first release would have opened it in `store`."""
+    path = folder / "format-1.jsonl"
+    stream.export(path, force=True)
+    header, (opening,), _ = read_log(path)
+    del opening["site"], opening["via"], opening["settings"]["target"]
+    write_rechained(path, header | {"format": 1}, [opening | {"format": 1}])
+    screening.restore(path, store=store)
+    return screening.get_stream(stream.name, store=store)

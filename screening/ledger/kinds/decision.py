@@ -43,8 +43,8 @@ class Decided(Verdict):
         position.require_open("decides nobody new")
         if position.settings.id_key(self.id) in position.candidates:
             raise ConflictError(f"The id {quote(self.id)} cannot be decided a second time.")
-        if self.fingerprint is not None and self.copy_of != position.originals.get(self.fingerprint):
-            raise InputError("It does not name the first id that had its fingerprint.")
+        if (self.copy_of is not None) != (self.fingerprint in position.originals):
+            raise InputError("It is marked as a copy and is none, or the reverse.")
 
     def apply(self, position: Position) -> None:
         settings, id, enroll = position.settings, self.id, self.enroll
