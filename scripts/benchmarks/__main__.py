@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 
 from screening import ScreeningWarning
-from scripts.benchmarks import commands, deciding, rules, serving
+from scripts.benchmarks import commands, deciding, listing, rules, serving
 from scripts.benchmarks.workbench import Workbench
 
 BENCHMARKS = {
@@ -20,6 +20,7 @@ BENCHMARKS = {
     "batch": commands.batch,
     "start": commands.start,
     "late": deciding.late,
+    "list": listing.listing,
     "replay": commands.replay,
 }
 

@@ -75,7 +75,7 @@ def test_a_stream_from_opening_to_audit(redis_url):
         ("decide s a.csv --store sqlite:///other.db", ["other.db"]),
         ("batch m a.csv --fdr 15", ["--fdr", "write 0.15"]),
         ("batch m a.csv --fdr nan", ["--fdr"]),
-        ("batch m a.csv --method strata --fdr 0.1", ["--confidence"]),
+        ("batch m a.csv --method strata --fdr 0.1 --confidence 0.9", ["--confidence"]),
         ("batch a.csv a.csv --fdr 0.1", ["a.csv: not a usable model"]),
         ("open s --model m --fdr 0.1", ["already has"]),
         ("export s --out m", ["--force"]),

@@ -3,6 +3,7 @@ import pytest
 import screening
 from screening.errors import NotFoundError, OwnRequestError, StreamStoppedError
 from tests.support.candidates import strong, weak
+from tests.support.fuzzing import mutated_logs
 from tests.support.logs import read_log, write_rechained
 
 WHY = {"reason": "Mistyped", "actor": "ann"}
@@ -161,3 +162,12 @@ def test_replay_checks_both_decisions_and_the_approval(trial, tmp_path, how):
     write_rechained(tmp_path / "log", header, records)
     with pytest.raises(screening.VerificationError, match=f"record {seq}: .*{words}"):
         screening.replay(tmp_path / "log")
+
+
+def test_a_mutated_log_of_corrections_gives_no_other_error(trial, tmp_path):
+    stream = trial(target=5)
+    stream.decide("a", weak())
+    stream.decline(stream.request_correction("a", weak(1), **WHY).seq, reason="No", actor="bo")
+    stream.approve(stream.request_correction("a", strong(), **WHY).seq, actor="bo")
+    stream.export(tmp_path / "log")
+    assert list(mutated_logs(tmp_path / "log", tmp_path / "mutant", seed=0, count=300)).count("refused") > 200
