@@ -72,7 +72,7 @@ class HealthCheck:
         if not await self.store_up() or (streams := await self.streams()) is None:
             return "unavailable"
         statuses = {health.status for health in streams.values()}
-        if "open" in statuses and "lost_tail" not in statuses:
+        if statuses - {"closed", *FAULTS} and "lost_tail" not in statuses:
             return None
         return next((fault for fault in FAULTS if fault in statuses), None)
 

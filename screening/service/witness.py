@@ -1,6 +1,7 @@
 """The latest record of each stream that any process of this server has seen, kept outside the store."""
 
 import os
+import struct
 import sys
 import threading
 import time
@@ -15,8 +16,8 @@ from screening.streams.journal import Journal
 
 _SUFFIX = ".witness"
 _RECEIPT_BYTES = 84
-_FAILED = b"!"
-"""Follows the receipt if the store failed the latest turn."""
+_FAILED_AT = struct.Struct("d")
+"""Follows the receipt: when the store last failed a turn, by the machine's monotonic clock."""
 _WAIT_SECONDS_MAX = 2.0
 
 
@@ -32,44 +33,52 @@ class Witness:
         self._file = open(descriptor, "r+b", buffering=0)  # noqa: SIM115 - It lives as long as the process.
         # The file takes its room now, since the disk may be full by the time that there is a receipt.
         with _locked(descriptor):
-            self._write(*self._read())
+            if not self._read(0, _RECEIPT_BYTES):
+                self._write(0, str(START).encode().ljust(_RECEIPT_BYTES) + _FAILED_AT.pack(0))
 
     @contextmanager
     def turn(self) -> Iterator[None]:
         """Teach the journal what the others have seen, and afterwards teach them what it saw."""
         asked = time.monotonic()
-        with self._lock, _locked(self._file.fileno()):
-            shared, failed_before = self._read()
-            if failed_before and time.monotonic() - asked > _WAIT_SECONDS_MAX:
-                # Behind a store that hangs, each waiter would otherwise add a timeout of its own.
-                raise StoreError(
-                    f"{self._journal.store.location} failed the request that this one was waiting behind. "
-                    "The server's log has the cause. Send the same request again."
-                )
-            self._journal.expect(shared)
-            failed = False
-            try:
-                yield
-            except StoreError:
-                failed = True
-                raise
-            finally:
-                seen = self._journal.witness
-                if seen.seq > shared.seq or failed != failed_before:
-                    self._write(seen if seen.seq > shared.seq else shared, failed)
+        with self._lock:
+            # Rebuilding a long stream's state takes seconds, for which the other workers need not wait.
+            with self._unless_store_hangs(asked):
+                self._journal.catch_up()
+            with _locked(self._file.fileno()), self._unless_store_hangs(asked):
+                seq, _, sha256 = self._read(0, _RECEIPT_BYTES).decode().strip().partition(":")
+                self._journal.expect(Receipt(int(seq), sha256))
+                try:
+                    yield
+                finally:
+                    if (seen := self._journal.witness).seq > int(seq):
+                        self._write(0, str(seen).encode().ljust(_RECEIPT_BYTES))
 
     def close(self) -> None:
         self._file.close()
 
-    def _read(self) -> tuple[Receipt, bool]:
-        self._file.seek(0)
-        data = self._file.read(_RECEIPT_BYTES + len(_FAILED))
-        seq, _, sha256 = data[:_RECEIPT_BYTES].decode().strip().partition(":")
-        return Receipt(int(seq), sha256) if data else START, data.endswith(_FAILED)
+    @contextmanager
+    def _unless_store_hangs(self, asked: float) -> Iterator[None]:
+        """Behind a store that hangs, each waiter would add a timeout. Behind slow work, it waits on."""
+        if time.monotonic() - asked > _WAIT_SECONDS_MAX:
+            (failed_at,) = _FAILED_AT.unpack(self._read(_RECEIPT_BYTES, _FAILED_AT.size))
+            if failed_at > asked:
+                raise StoreError(
+                    f"{self._journal.store.location} failed the request that this one was waiting behind. "
+                    "The server's log has the cause. Send the same request again."
+                )
+        try:
+            yield
+        except StoreError:
+            self._write(_RECEIPT_BYTES, _FAILED_AT.pack(time.monotonic()))
+            raise
 
-    def _write(self, receipt: Receipt, failed: bool) -> None:
-        self._file.seek(0)
-        self._file.write(str(receipt).encode().ljust(_RECEIPT_BYTES) + (_FAILED if failed else b" "))
+    def _read(self, offset: int, size: int) -> bytes:
+        self._file.seek(offset)
+        return self._file.read(size)
+
+    def _write(self, offset: int, data: bytes) -> None:
+        self._file.seek(offset)
+        self._file.write(data)
 
 
 @contextmanager

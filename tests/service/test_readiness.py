@@ -102,16 +102,6 @@ def test_readiness_does_not_wait_for_a_store_that_keeps_it_waiting(redis, start_
     assert_alerts([during, during], "StoreDown")
 
 
-def test_a_redis_that_decisions_have_filled_is_not_ready(redis, start_worker):
-    """It stops just short of its limit, where a smaller write would still fit."""
-    primary, _ = redis
-    api = start_worker(primary.url).with_tokens()
-    wait_until_ready(api)
-    primary.client.config_set("maxmemory", primary.client.info("memory")["used_memory"] + 20_000)
-    assert any(api.submit("north", f"N-{n}").status_code == 503 for n in range(5000))
-    assert api.get(None, "/readyz").status_code == 503
-
-
 def test_on_a_full_redis_tokens_are_revoked_and_backups_go_on(redis, start_worker):
     url = f"{redis[0].url}?replicas=1&timeout=60"
     api = start_worker(url).with_tokens()

@@ -226,3 +226,19 @@ def test_a_store_on_a_full_disk_can_be_opened_and_read_and_recovers_with_room(co
             grow(store, head, "b")
         disk.free()
         assert grow(store, head, "b") == other.head("s")
+
+
+def test_a_disk_that_is_filled_to_its_last_pages_fails_the_check(connect, tmp_path):
+    with small_disk(tmp_path / "disk") as disk:
+        store = connect(f"sqlite:///{disk.folder}/store.db")
+        head = grow(store, None, "a")
+        # The write-ahead log keeps its size, so there is room in it after the disk is full.
+        store.put_blob(bytes(500_000))
+        edit(disk.folder / "store.db", "PRAGMA wal_checkpoint")
+        disk.fill()
+        with pytest.raises(StoreError, match="Free some disk space"):  # noqa: PT012
+            while True:
+                head = grow(store, head, f"{head.seq:900}")
+        assert head.seq > 5
+        with pytest.raises(StoreError, match="Free some disk space"):
+            store.check_writable(["s"])

@@ -23,7 +23,7 @@ _MENDS = (
         "Redis is full: raise its maxmemory with CONFIG SET, then in its configuration file. "
         "Keep maxmemory-policy noeviction, and delete no key.",
     ),
-    (("READONLY", "read only"), "This server is a replica: name the primary."),
+    (("READONLY", "read only", "replica instances"), "This server is a replica: name the primary."),
     (("MISCONF",), "Redis cannot write to its disk: free some space there, but delete none of its files."),
     (("is loading",), "Try again when it has finished."),
     (("NOREPLICAS",), "Bring the replicas back."),
