@@ -1,18 +1,16 @@
 """Sites that submit candidates over HTTP, and try again until they have an answer."""
 
-import http.client
 import json
 import random
 import threading
 import time
 from collections import Counter
-from contextlib import closing
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from scripts.fault_drill.deployment import SCENARIO, STREAM, Deployment
-from tests.support.servers import HOST
 
 REPEATED_SHARE = 0.15
 IGNORED_REPLY_SHARE = 0.02
@@ -54,46 +52,46 @@ class Clients:
         self.retries: Counter[str] = Counter()
         self.failures: list[str] = []
         self.stopped = threading.Event()
-        self._deployment = deployment
+        self.deployment = deployment
         self._lock = threading.Lock()
         self._id_at: dict[int, str] = {}
 
     def submit(self, submission: Submission) -> None:
-        dice, deadline = random.Random(submission.seed), time.monotonic() + PATIENCE_SECONDS
-        while not self.stopped.is_set():
-            try:
-                status, body = self._post(submission, dice.choice(self._deployment.workers).port)
-            except (OSError, http.client.HTTPException) as error:
-                status, body = 0, repr(error).encode()
-            if status in (200, 201):
-                # An answer that a site never got is sent for again, and is held to the log all the same.
-                self._keep(Answer(submission, status, json.loads(body)))
-                if dice.random() >= IGNORED_REPLY_SHARE:
-                    return
-            elif status not in (0, 503) or b'"lost_tail"' in body or time.monotonic() > deadline:
-                self._fail(f"{submission.id} got no decision, but status {status}: {body.decode()}")
-            with self._lock:
-                self.retries[{0: "a broken connection", 503: "a 503"}.get(status, "an ignored answer")] += 1
-            self.stopped.wait(dice.uniform(0, 0.3) if status == 503 else 0.01)
+        dice = random.Random(submission.seed)
+        body = {"id": submission.id, "covariates": submission.covariates}
+        while answer := self.post(f"{STREAM}/candidates", submission.site, body, dice):
+            # An answer that a site never got is sent for again, and is held to the log all the same.
+            self._keep(Answer(submission, *answer))
+            if dice.random() >= IGNORED_REPLY_SHARE:
+                return
+            self._count_retry("an ignored answer")
 
-    def _post(self, submission: Submission, port: int) -> tuple[int, bytes]:
-        body = json.dumps({"id": submission.id, "covariates": submission.covariates}).encode()
-        headers = {
-            "Authorization": f"Bearer {self._deployment.tokens[submission.site]}",
-            "Content-Type": "application/json",
-        }
-        with closing(http.client.HTTPConnection(HOST, port, timeout=30)) as connection:
-            connection.request("POST", f"/v1/streams/{STREAM}/candidates", body, headers)
-            response = connection.getresponse()
-            return response.status, response.read()
+    def post(
+        self, path: str, site: int, body: object, dice: random.Random, final: Collection[int] = (200, 201)
+    ) -> tuple[int, dict[str, Any]] | None:
+        """Send to any worker until the status is one of `final`. None means that the drill has stopped."""
+        deadline, token = time.monotonic() + PATIENCE_SECONDS, self.deployment.tokens[site]
+        while not self.stopped.is_set():
+            status, answer = dice.choice(self.deployment.workers).request(f"/v1/streams/{path}", token, body)
+            if status in final:
+                return status, json.loads(answer)
+            if status not in (0, 503) or b'"lost_tail"' in answer or time.monotonic() > deadline:
+                self.fail(f"{body} to {path} got status {status}: {answer.decode()}")
+            self._count_retry("a 503" if status else "a broken connection")
+            self.stopped.wait(dice.uniform(0, 0.3) if status else 0.01)
+        return None
+
+    def _count_retry(self, cause: str) -> None:
+        with self._lock:
+            self.retries[cause] += 1
 
     def _keep(self, answer: Answer) -> None:
         self.answers.append(answer)
         seq, id = answer.decision["seq"], answer.submission.id
         if self._id_at.setdefault(seq, id) != id:
-            self._fail(f"record {seq} was acknowledged to both {self._id_at[seq]} and {id}")
+            self.fail(f"record {seq} was acknowledged to both {self._id_at[seq]} and {id}")
 
-    def _fail(self, failure: str) -> None:
+    def fail(self, failure: str) -> None:
         with self._lock:
             if not self.stopped.is_set():
                 self.failures.append(failure)

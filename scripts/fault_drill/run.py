@@ -11,8 +11,9 @@ from screening.errors import ScreeningError, ScreeningWarning
 from screening.stores import open_store
 from scripts.fault_drill.audit import audit
 from scripts.fault_drill.clients import Clients, Submission, submissions
-from scripts.fault_drill.deployment import STREAM, Deployment, deploy
+from scripts.fault_drill.deployment import STREAM, TARGETED, Deployment, deploy
 from scripts.fault_drill.faults import FAULTS
+from scripts.fault_drill.target import RACERS, Race
 
 
 def run(
@@ -32,8 +33,13 @@ def run(
     schedule = [fault for _ in range(rounds) for fault in dice.sample(faults, len(faults))]
     work = submissions(candidates, clients, seed)
     started = time.monotonic()
-    with deploy(folder, workers, clients, seed, without) as deployment, ThreadPoolExecutor(clients) as pool:
+    with (
+        deploy(folder, workers, clients, seed, without) as deployment,
+        ThreadPoolExecutor(clients + RACERS) as pool,
+    ):
         sites = Clients(deployment)
+        race = Race(sites, seed)
+        racers = [pool.submit(race.run, racer) for racer in range(RACERS)]
         try:
             for n, fault in enumerate(schedule):
                 if not sites.stopped.is_set():
@@ -41,9 +47,12 @@ def run(
                     _strike_under_load(fault, share, deployment, sites, pool, dice)
         finally:
             sites.stopped.set()
+        for racer in racers:
+            racer.result()
         for worker in deployment.workers:
             worker.kill()
         failures = sites.failures + _verify(folder, deployment, sites, {each.id for each in work})
+        failures += race.audit(open_store(deployment.redis.primary().url).read(TARGETED, 1, 10**9))
 
     lost_replies = sum(proxy.lost_replies for proxy in deployment.proxies)
     print(
@@ -68,7 +77,7 @@ def _strike_under_load(
     for future in pending[: int(len(pending) * dice.uniform(0.1, 0.4))]:
         future.result()
     answered, struck = len(sites.answers), time.monotonic()
-    FAULTS[fault](deployment, dice)
+    FAULTS[fault](sites, dice)
     deployment.redis.wait_until_settled()
     print(f"{fault} after {answered:,} answers: whole again in {time.monotonic() - struck:.1f} s", flush=True)
     for future in pending:
@@ -81,6 +90,7 @@ def _verify(folder: Path, deployment: Deployment, sites: Clients, ids: set[str])
     receipts = sorted({answer.decision["receipt"] for answer in sites.answers})
     try:
         screening.get_stream(STREAM, store=url).export(export)
+        screening.replay(TARGETED, store=url)
         verified = screening.replay(export, expect=receipts)
     except ScreeningError as error:
         return [*failures, f"the log does not replay: {error}"]
