@@ -1,0 +1,81 @@
+"""Each share that the next trial could enroll, with its benefit and the trial's size."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from screening.frozen import Frozen
+from screening.model.model import Model
+from screening.rules import enrich
+from screening.rules.evidence import Evidence
+from screening.study.plan.sizes import Sizing
+
+
+class Sized(Frozen):
+    """The size of a trial at an estimated effect, and at its lower bound. None where that is not positive."""
+
+    patients: int | None
+    screened: int | None
+    patients_low: int | None
+    screened_low: int | None
+
+
+class Row(Sized):
+    """The calibration rows above one cut. `effect` and `low` are benefit, in the outcome's units."""
+
+    share: float
+    rows: int
+    cutoff: float | None
+    """On the predicted effect less the threshold. None takes everyone."""
+    threshold: float
+    """The mean of their thresholds."""
+    effect: float
+    low: float | None
+    """A lower bound that holds for all the rows at once, or None if they cannot be tested."""
+    passed: bool
+    """Whether `low` exceeds `threshold`, so that `enrich` may open this share."""
+    doubt: str | None
+    """Why the bound may be too high."""
+
+
+class Average(Sized):
+    """The whole trial's mean benefit, with its 95% interval. It counts the rows that trained, too."""
+
+    rows: int
+    value: float
+    low: float
+    high: float
+    threshold: float
+
+    @property
+    def helps(self) -> bool:
+        return self.low > self.threshold
+
+
+def frontier(evidence: Evidence, confidence: float, sizing: Sizing) -> tuple[Row, ...]:
+    """From the smallest share to the whole."""
+    rows = []
+    for share in enrich.frontier(evidence, confidence):
+        members = evidence.rows.margins > (-math.inf if share.cutoff is None else share.cutoff)
+        kept = {name: getattr(share, name) for name in Row.model_fields if name not in Sized.model_fields}
+        rows.append(Row(**kept, **_sizes(evidence, members, share.effect, share.low, sizing)))
+    return tuple(rows)
+
+
+def average(model: Model, sizing: Sizing) -> Average:
+    evidence, effect = model.evidence(), model.summary.average_effect
+    everyone = np.ones_like(evidence.treated)
+    return Average(
+        rows=model.summary.trial.rows_used,
+        threshold=evidence.threshold(everyone),
+        **dict(effect),
+        **_sizes(evidence, everyone, effect.value, effect.low, sizing),
+    )
+
+
+def _sizes(
+    evidence: Evidence, members: np.ndarray, effect: float, low: float | None, sizing: Sizing
+) -> dict[str, Any]:
+    sizes = *sizing.of(evidence, members, effect), *sizing.of(evidence, members, low or 0.0)
+    return dict(zip(Sized.model_fields, sizes, strict=True))

@@ -1,0 +1,148 @@
+"""The plan's answers, in plain words."""
+
+import shlex
+from collections.abc import Iterator
+
+import numpy as np
+
+from screening.model.model import Model
+from screening.rules.evidence import Evidence
+from screening.study.plan.claims import NEARLY_ALL, Answer, Claim
+from screening.study.plan.forecasts import percent
+from screening.study.plan.frontier import Average
+from screening.study.plan.ranking import Ranking
+from screening.tables.cells import printable
+
+STREAM = "next-trial"
+_TOP_ROWS_MIN = 50
+
+
+def number(value: float) -> str:
+    """Three digits, or all those before the point.
+
+    >>> number(0.012345), number(12345.6)
+    ('0.0123', '12,346')
+    """
+    return f"{value:,.0f}" if 999.5 <= abs(value) < 1e15 else f"{value:.3g}"
+
+
+def benefit(model: Model) -> str:
+    """What every effect is an effect on."""
+    design, settings = model.design, model.summary.settings
+    change, outcome = "fall" if design.lower_is_better else "rise", f'"{settings.outcome}"'
+    what = {
+        "continuous": f"{change} in {outcome}",
+        "binary": f"rise in the chance of the better value of {outcome}",
+        "rmst": f"{change} in the mean of {outcome}, restricted to {settings.rmst_horizon or 0:g}",
+    }[design.outcome_kind]
+    return printable(f"An effect is the {what}. Benefit is one above {design.threshold_text}.")
+
+
+def findings(ranking: Ranking, average: Average, evidence: Evidence) -> tuple[str, str]:
+    """Whether the model ranks benefit, and what the treatment does on average."""
+    rows = f"{len(evidence.gains):,} calibration rows"
+    if np.ptp(evidence.rows.margins) == 0:
+        ranks = "No: the model predicts the same benefit for everyone."
+    elif ranking.se is None:
+        ranks = f"It cannot be tested: the {rows} are too few, or too much alike."
+    else:
+        p_value = "< 0.001" if ranking.p_value < 0.001 else f"= {ranking.p_value:.2g}"
+        test = f"(z = {ranking.estimate / ranking.se:.1f}, one-sided p {p_value})"
+        ranks = (
+            f"Yes: among the {rows}, those ranked higher gained more {test}."
+            if ranking.shown
+            else f"No ranking is shown by the {rows} {test}, though a weak one could be missed."
+        )
+    interval = f"{number(average.value)} (95% interval {number(average.low)} to {number(average.high)})"
+    whole = f"The whole trial's average effect is {interval}"
+    if not average.helps:
+        return ranks, f"{whole}, which {'shows harm' if average.high < 0 else 'does not show a benefit'}."
+    if ranking.shown:
+        return ranks, f"{whole}, so the treatment helps on average."
+    return ranks, (
+        f"{whole}, so the data support a trial of all comers. That does not show that everyone benefits."
+    )
+
+
+def out_of_reach(evidence: Evidence, fdr: float) -> str:
+    """Why there is no claim about each patient."""
+    margins, thresholds, treated = evidence.rows.margins, evidence.rows.thresholds, evidence.treated
+    if evidence.design.outcome_kind == "binary" and np.min(thresholds) >= 0:
+        bound = "the risk difference"
+    else:
+        bound = "the largest distance between the arms' distributions"
+        bound += ", one shifted by the threshold" if np.any(thresholds) else ""
+    limit = (
+        "A claim about each patient is out of reach. Nobody is seen under both arms, so no method can prove "
+        f"that a larger share benefit than {bound} (Makarov's bound)."
+    )
+    top = margins >= np.quantile(margins, 0.8, method="higher")
+    if top.sum() < _TOP_ROWS_MIN or treated[top].all() or not treated[top].any():
+        return f"{limit} Here there may also be too few calibration rows."
+    # Those above their predicted outcome are the treated who respond, and the controls who do not.
+    responds = evidence.gains > 0
+    distance = max(responds[top & treated].mean() - (~responds[top & ~treated]).mean(), 0)
+    where = "" if top.all() else f" in the top {percent(float(top.mean()))}"
+    if distance >= 1 - fdr:
+        return f"A claim about each patient needs more calibration rows at an FDR as low as {fdr:g}."
+    return f"{limit} That is roughly {distance:.0%}{where}, and the claim is for {(1 - fdr) * 100:g}%."
+
+
+def advice(answer: Answer, ranking: Ranking, evidence: Evidence) -> Iterator[str]:
+    claim = answer.advised
+    if answer.verdict == "nothing":
+        passed = any(each.supported for each in answer.claims)
+        yield (
+            "Do not screen with this model. "
+            + ("A stratum passes, but a useless treatment does that too often to go by. " if passed else "")
+            + "It needs a larger trial, a less noisy outcome or covariates that predict benefit, and there "
+            "may be no benefit to find."
+        )
+    elif claim is None:
+        yield (
+            "Take all comers, which is no enrichment and needs no screening. The whole trial supports that, "
+            "but its calibration rows alone support none of these claims, so there is no stream to open."
+        )
+    else:
+        yield " ".join(_opening(answer, claim, ranking, evidence))
+
+
+def _opening(answer: Answer, claim: Claim, ranking: Ranking, evidence: Evidence) -> Iterator[str]:
+    about = {"patient": "each patient", "stratum": "each stratum", "group": "the average"}[claim.about]
+    whom = f"about {percent(claim.share)} of candidates"
+    if claim.share >= NEARLY_ALL:
+        yield (
+            f"Take all comers: this is {'no' if claim.share == 1 else 'next to no'} enrichment, and needs no "
+            f"screening. A stream would enroll {'everyone' if claim.share == 1 else whom}, and log the claim "
+            f"about {about}."
+        )
+    else:
+        if claim.whom:
+            whom = printable(f"{claim.whom}, about {percent(claim.share)}")
+        if answer.verdict == "all comers":
+            yield "Take all comers, which is no enrichment and needs no screening. If you must screen,"
+            yield f"the claim about {about} enrolls {whom}."
+        else:
+            yield f"Enroll {whom}, with the claim about {about}."
+            if claim.patients:
+                yield f"At the estimated effect, randomise {claim.patients:,} of {claim.screened:,} screened."
+        if not ranking.shown:
+            yield "Those turned away may gain as much."
+    if claim.whom and claim.about == "patient" and "guarantee" not in claim.options:
+        loose = float(claim.options["fdr"]) / evidence.design.kappa
+        yield (
+            "If treatment does nothing at all for some, the share who do not benefit "
+            f"{f'can reach {loose:.0%}' if loose < 1 else 'has no bound'}. --guarantee strict bounds it."
+        )
+    if claim.whom is None:
+        # The table's words are too short for a rule that stands in, whose bound may have no proof.
+        yield claim.statement
+    if claim.caution:
+        yield claim.caution
+
+
+def command(claim: Claim, path: str) -> str:
+    words = ["screening", "open", STREAM, "--model", path, "--rule", claim.rule]
+    for name, value in claim.options.items():
+        words += [f"--{name}"] if value is True else [f"--{name}", str(value)]
+    return shlex.join(words)
