@@ -9,7 +9,8 @@ import numpy as np
 
 from screening.conformal import Floats
 
-_Z_MAX = 7.0
+_Z_MIN, _Z_MAX = -5.0, 7.0
+"""Paths below the first hardly ever cross later. Above the second, Bonferroni's bound serves."""
 _STEP_SD_MIN = 0.05
 """Two looks that nearly coincide are taken as a little less alike, which can only raise the constant."""
 _SECANT_STEPS_MAX = 30
@@ -26,17 +27,18 @@ def crossing(z: float, variances: Sequence[float]) -> float:
     from scipy.special import ndtr
 
     chance = float(ndtr(-z))
-    if abs(z) >= _Z_MAX or len(variances) == 1:
+    if not _Z_MIN < z < _Z_MAX or len(variances) == 1:
         return min(len(variances) * chance, 1.0)
     sds = [max(math.sqrt(max(1 - before / after, 0)), _STEP_SD_MIN) for before, after in pairwise(variances)]
-    nodes, weights = _legendre(math.ceil(1.5 / min(sds)))
-    half = (z + _Z_MAX) / 2
+    half = (z - _Z_MIN) / 2
+    # Enough nodes that none lies further from the next than the smallest step's standard deviation.
+    nodes, weights = _legendre(1 + math.ceil(math.pi * half / min(sds) / 16))
     points, weights = z - half + half * nodes, half * weights
     density = _normal(points)
     for sd in sds:
         mass, means = density * weights, math.sqrt(1 - sd**2) * points
-        chance += float(mass @ ndtr((means - z) / sd))
-        density = _normal((points[:, None] - means) / sd) @ mass / sd
+        chance += float(np.sum(mass * ndtr((means - z) / sd)))
+        density = np.sum(_normal((points[:, None] - means) / sd) * mass, axis=1) / sd
     return min(chance, 1.0)
 
 
