@@ -34,11 +34,16 @@ class Basis:
                 column *= factors[factor]
         return design.T
 
+    def within(self, features: int) -> "Basis":
+        """The terms of the first features alone, which come before any source's."""
+        count = sum(all(factor.feature < features for factor in term) for term in self.terms)
+        return Basis(self.terms[:count], self.groups[:count])
+
     def parts(self, coefficients: Floats) -> Parts:
         return Parts(dict(zip(self.terms, coefficients.tolist(), strict=True)))
 
 
-def polynomial_basis(features: Floats, degree: int, terms_max: int, sources: int = 0) -> Basis:
+def polynomial_basis(features: Floats, degree: int, terms_max: int, sources: int = 0, *, products: bool = True) -> Basis:
     """Terms up to a degree, as far as they fit in `terms_max`: powers, then pairs, then mixed cubic terms.
 
     The last `sources` features mark data sources. Each gets its own intercept and its own copy of the terms.
@@ -46,7 +51,7 @@ def polynomial_basis(features: Floats, degree: int, terms_max: int, sources: int
     count = features.shape[1] - sources
     groups: list[list[Term]] = [[()], [(Factor(feature),) for feature in range(count)]]
     if degree > 1:
-        groups += _curved_terms(features[:, :count], degree, terms_max - count)
+        groups += _curved_terms(features[:, :count], degree, terms_max - count if products else -1)
     shared = list(groups)
     for source in range(count, count + sources):
         room = 2 * terms_max - sum(map(len, groups))

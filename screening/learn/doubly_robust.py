@@ -12,10 +12,10 @@ import numpy as np
 from screening.conformal import Floats
 from screening.learn.basis import polynomial_basis
 from screening.learn.columns import Mask, Positions
-from screening.learn.learners.base import Fitted, Learner, Sample
+from screening.learn.learners.base import Fitted, Learner, Prognosis, Sample
 from screening.learn.learners.ridge import Ridge
-from screening.learn.logistic import expit, fit_logistic, refit_logistic
-from screening.learn.split import FOLDS, assign_folds
+from screening.learn.logistic import cross_fit_logistic, expit
+from screening.learn.split import FOLDS, assign_folds, predict_out_of_fold
 
 PROPENSITY_CLIP = 0.05
 _PROPENSITY_TERMS_MAX = 100
@@ -38,6 +38,8 @@ class Rows(NamedTuple):
     """The probability of treatment, or NaN where it is not known."""
     trains_outcomes: Mask
     trains_effect: Mask
+    limits: tuple[float, float] | None
+    """The worst and the best outcome, where that is binary or a restricted time."""
 
 
 @dataclass(frozen=True)
@@ -127,6 +129,7 @@ def learn(
     )
     effect = None
     if rows.trains_effect.any():
+        learner = learner.for_effect(Prognosis(sample.part(3, 0, rows.trains_effect), rows.treated, rows.limits))
         # The variance of a pseudo-outcome grows as 1/(e·(1 − e)), so an extreme propensity counts for less.
         usable = rows.trains_effect & ~np.isnan(allocation)
         weights = np.where(usable, 4 * allocation * (1 - allocation), 0.0)
@@ -160,12 +163,6 @@ def _propensities(features: Floats, treated: Mask, folds: Positions) -> tuple[Fl
         return np.nan, None
     basis = polynomial_basis(features, degree=2, terms_max=_PROPENSITY_TERMS_MAX)
     design = basis.design(features)
-    start = fit_logistic(design, treated, basis.groups)
-    chances = np.empty(len(treated))
-    for fold in range(FOLDS):
-        held_out = folds == fold
-        chances[held_out] = expit(
-            design[held_out] @ refit_logistic(design[~held_out], treated[~held_out], start)
-        )
+    chances = expit(predict_out_of_fold(design, cross_fit_logistic(design, treated, basis.groups, folds), folds))
     clipped = chances.clip(PROPENSITY_CLIP, 1 - PROPENSITY_CLIP)
     return clipped, float((clipped != chances).mean())

@@ -9,6 +9,7 @@ import numpy as np
 
 from screening.conformal import Floats
 from screening.learn.columns import Mask, Positions
+from screening.learn.split import FOLDS
 
 _ROUNDS_MAX = 30
 _STEPS_MAX = 50
@@ -26,8 +27,8 @@ def expit(log_odds: Floats) -> Floats:
     return 0.5 + 0.5 * np.tanh(0.5 * log_odds)
 
 
-def fit_logistic(design: Floats, labels: Mask, groups: Positions) -> Logistic:
-    """The first column of the design is the intercept, which is all but free."""
+def fit_logistic(design: Floats, labels: Mask | Floats, groups: Positions) -> Logistic:
+    """The first column of the design is the intercept, which is all but free. A label may be a share."""
     penalties = np.where(groups == 0, _PENALTY_MIN, 10.0 * np.bincount(groups)[groups])
     coefficients = np.zeros(len(groups))
     for _ in range(_ROUNDS_MAX):
@@ -42,12 +43,13 @@ def fit_logistic(design: Floats, labels: Mask, groups: Positions) -> Logistic:
     return Logistic(coefficients, penalties)
 
 
-def refit_logistic(design: Floats, labels: Mask, start: Logistic) -> Floats:
-    """The coefficients for other rows, under the same penalties."""
-    return _newton(design, labels, start)[0]
+def cross_fit_logistic(design: Floats, labels: Mask | Floats, groups: Positions, folds: Positions) -> Floats:
+    """For each fold, the coefficients from the other folds' rows. All the rows set the penalties."""
+    start = fit_logistic(design, labels, groups)
+    return np.array([_newton(design[folds != fold], labels[folds != fold], start)[0] for fold in range(FOLDS)])
 
 
-def _newton(design: Floats, labels: Mask, start: Logistic) -> tuple[Floats, Floats]:
+def _newton(design: Floats, labels: Mask | Floats, start: Logistic) -> tuple[Floats, Floats]:
     """The coefficients that minimise the penalised loss, and its curvature there."""
     coefficients, penalties = start
 

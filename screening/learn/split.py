@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from screening.conformal import Floats
 from screening.errors import InputError
 from screening.learn.columns import Mask, Positions
 from screening.learn.options import Options
@@ -78,6 +79,12 @@ def assign_folds(groups: Positions, rng: np.random.Generator) -> Positions:
     folds = np.empty(len(groups), dtype=np.intp)
     folds[np.lexsort((rng.random(len(groups)), groups))] = np.arange(len(groups)) % FOLDS
     return folds
+
+
+def predict_out_of_fold(design: Floats, coefficients: Floats, folds: Positions) -> Floats:
+    """Each row's prediction from its own fold's row of coefficients."""
+    predictions: Floats = (design @ coefficients.T)[np.arange(len(design)), folds]
+    return predictions
 
 
 def training_categories_first(trial: Trial, split: Split) -> Trial:

@@ -70,8 +70,16 @@ def train(
         allocation=np.append(trial.allocation[trains], np.full(len(external), np.nan)),
         trains_outcomes=np.append(split.nuisance[trains], external),
         trains_effect=np.append(split.effect[trains], external & (options.effect_column is None)),
+        limits=_limits(np.concatenate(outcomes), options),
     )
     return Trained(encoder, doubly_robust.learn(rows, learner, rng, advance))
+
+
+def _limits(benefits: Floats, options: Options) -> tuple[float, float] | None:
+    if options.rmst_horizon is not None:
+        return (-options.rmst_horizon, 0.0) if options.lower_is_better else (0.0, options.rmst_horizon)
+    values = np.unique(benefits)
+    return (values[0], values[1]) if len(values) == 2 else None
 
 
 def _require_both_arms(externals: list[External]) -> None:

@@ -31,7 +31,7 @@ def test_every_trial_row_calibrates_and_the_external_rows_find_the_effect(learne
 
 @pytest.mark.parametrize(
     "options",
-    [{"learner": "auto"}, {"event": "died", "rmst_horizon": 4, "censoring_strata": "arm"}],
+    [{"learner": "auto"}, {"learner": "risk", "event": "died", "rmst_horizon": 4, "censoring_strata": "arm"}],
     ids=str,
 )
 def test_another_trial_changes_no_bit_of_the_predictor(options):

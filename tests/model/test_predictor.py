@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from screening.learn.parts import Factor, Parts, Tree, freeze
+from screening.learn.parts import Curve, Factor, Parts, Tree, freeze
 from screening.model.encoder import Encoder, Feature
 from screening.model.predictor import Predictor
 from screening.model.trees import DEPTH_MAX, LEAF, Trees
@@ -34,10 +34,12 @@ def leaf_value(tree, row):
     return tree.values[node]
 
 
-def random_predictor(seed=0, trees=30, leaves=40):
+def random_predictor(seed=0, trees=30, leaves=40, knots=20):
     rng = np.random.default_rng(seed)
     terms = {tuple(map(Factor, rng.integers(COLUMNS, size=degree % 4))): rng.normal() for degree in range(40)}
-    return freeze(Parts(terms, [random_tree(rng, leaves) for _ in range(trees)]), ENCODER, COLUMNS)
+    index = {(Factor(column),): rng.normal() for column in range(COLUMNS)}
+    curve = Curve(index, np.sort(rng.normal(0, 2, knots)), rng.normal(size=knots)) if knots else None
+    return freeze(Parts(terms, [random_tree(rng, leaves) for _ in range(trees)], curve), ENCODER, COLUMNS)
 
 
 @pytest.mark.parametrize(("trees", "leaves_max"), [(1, 2), (300, 8), (60, 16), (70, 32), (40, 200)])
@@ -81,12 +83,33 @@ def test_leaves_add_up_without_rounding():
 
 
 def test_terms_are_added_as_plain_python_would():
-    predictor = random_predictor(trees=0)
+    predictor = random_predictor(trees=0, knots=0)
     row, total = [0.1, -0.7, 1.3], 0.0
     for factors, coefficient in zip(predictor.terms.factors, predictor.terms.coefficients, strict=True):
         first, second, third = ([*row, 1.0][factor] for factor in factors)
         total += first * second * third * float(coefficient)
     assert predictor.predict(np.array([row]))[0] == total
+
+
+def test_a_curve_is_followed_as_plain_python_would_and_is_level_beyond_its_knots():
+    knots, values = [-0.3, 0.1, 0.7], [0.9, -0.2, 1 / 3]
+    predictor = freeze(Parts(curve=Curve({(Factor(1),): 1.0}, np.array(knots), np.array(values))), ENCODER, 3)
+    between = np.random.default_rng(0).uniform(0.1, 0.7, 300).tolist()
+    found = predictor.predict(np.array([[0, x, 0] for x in [-1e30, *knots, 1e30, *between]])).tolist()
+    assert found[:5] == pytest.approx([0.9, *values, 1 / 3], abs=1e-15)
+    assert found[5:] == [-0.2 + (x - 0.1) / (0.7 - 0.1) * (1 / 3 + 0.2) for x in between]
+
+
+def test_a_predictor_with_no_curve_has_the_arrays_of_format_1():
+    names = {"features", "term_factors", "term_coefficients", "node_features", "node_values"}
+    assert random_predictor(knots=0).to_arrays().keys() == names
+
+
+@pytest.mark.parametrize("knots", [[0, 1, 1], [2, 1, 0], [0, 1], [0, 1, np.inf]], ids=str)
+def test_an_impossible_curve_is_refused(knots):
+    arrays = random_predictor(trees=0, knots=3).to_arrays() | {"curve_knots": np.array(knots, float)}
+    with pytest.raises(ValueError, match="curve is malformed"):
+        Predictor.from_arrays(arrays, COLUMNS)
 
 
 def test_threads_get_the_same_bits_while_the_tables_are_being_built():

@@ -10,7 +10,7 @@ from screening.errors import InputError
 if TYPE_CHECKING:
     from screening.learn.learners.base import Learner
 
-NAMES = ("auto", "linear", "ridge", "forest", "super-learner", "bart", "bma")
+NAMES = ("auto", "linear", "ridge", "risk", "forest", "super-learner", "bart", "bma")
 
 
 def choose_learner(learner: object) -> tuple[str, "Learner"]:
@@ -31,6 +31,10 @@ def _named(name: str) -> "Learner":
             return Ridge(degree=1)
         case "ridge":
             return Ridge(degree=3)
+        case "risk":
+            from screening.learn.learners.risk import Risk
+
+            return Risk()
         case "bma":
             from screening.learn.learners.bma import ModelAverage
 
@@ -48,5 +52,8 @@ def _named(name: str) -> "Learner":
             from screening.learn.learners.stack import Stack
 
             members = {member: _named(member) for member in ("linear", "ridge", "forest")}
-            return Stack(members | {"boosting": Boosting()}, sees_source=name == "auto")
+            members["boosting"] = Boosting()
+            if name == "auto":
+                return Stack(members, sees_source=True, effect_members={"risk": _named("risk")})
+            return Stack(members)
     raise InputError(f"--learner {quote(name)}: there is no such learner. Give one of {', '.join(NAMES)}.")

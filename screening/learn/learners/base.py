@@ -43,6 +43,15 @@ class Sample:
         )
 
 
+class Prognosis(NamedTuple):
+    """The outcomes themselves, of both arms, from which baseline risk can be learned."""
+
+    sample: Sample
+    treated: Mask
+    limits: tuple[float, float] | None
+    """The worst and the best outcome, where that is binary or a restricted time."""
+
+
 class Fitted(Protocol):
     def predict(self, features: Floats) -> Floats: ...
     def parts(self) -> Parts: ...
@@ -84,6 +93,10 @@ class Learner(ABC):
 
     @abstractmethod
     def fit(self, sample: Sample) -> Fitted: ...
+
+    def for_effect(self, prognosis: Prognosis) -> "Learner":
+        """The learner of the effect model, where this one fits the outcome models."""
+        return self
 
     def for_one_fold(self) -> "Learner":
         """An ensemble spreads its members over the folds, whose average is then of the usual size."""

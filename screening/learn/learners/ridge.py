@@ -13,7 +13,7 @@ from screening.learn.basis import Basis, polynomial_basis
 from screening.learn.columns import Positions
 from screening.learn.learners.base import CrossFit, Fitted, Learner, Sample
 from screening.learn.parts import Parts
-from screening.learn.split import FOLDS
+from screening.learn.split import FOLDS, predict_out_of_fold
 
 _TERMS_MAX = 250
 _ROUNDS = 12
@@ -48,13 +48,17 @@ class Ridge(Learner):
     def cross_fit(self, sample: Sample) -> CrossFit:
         basis = self._basis(sample)
         design = basis.design(sample.features)
-        rows = sample.weights * (sample.folds != np.arange(FOLDS)[:, None])
-        coefficients = _solve(design, basis.groups, rows, sample)
-        out_of_fold = (design @ coefficients.T)[np.arange(len(design)), sample.folds]
+        coefficients = cross_fit_ridge(design, basis.groups, sample)
+        out_of_fold = predict_out_of_fold(design, coefficients, sample.folds)
         return CrossFit(out_of_fold, Polynomial(basis, coefficients.mean(axis=0)))
 
     def _basis(self, sample: Sample) -> Basis:
         return polynomial_basis(sample.training()[0], self.degree, _TERMS_MAX, sample.sources)
+
+
+def cross_fit_ridge(design: Floats, groups: Positions, sample: Sample) -> Floats:
+    """For each fold, the coefficients from the other folds' rows."""
+    return _solve(design, groups, sample.weights * (sample.folds != np.arange(FOLDS)[:, None]), sample)
 
 
 def _solve(design: Floats, groups: Positions, weights: Floats, sample: Sample) -> Floats:

@@ -4,14 +4,14 @@ The folds that cross-fit the members also judge them, so no member is fitted mor
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.optimize import nnls
 
 from screening.conformal import Floats
 from screening.learn.columns import Mask
-from screening.learn.learners.base import Blend, CrossFit, Fitted, Learner, Sample
+from screening.learn.learners.base import Blend, CrossFit, Fitted, Learner, Prognosis, Sample
 
 _WEIGHT_MIN = 0.02
 """A lighter member would slow every decision and hardly change one."""
@@ -26,6 +26,12 @@ class Stack(Learner):
 
     members: Mapping[str, Learner]
     sees_source: bool = False
+    effect_members: Mapping[str, Learner] = field(default_factory=dict)
+    """Those that join for the effect model alone."""
+
+    def for_effect(self, prognosis: Prognosis) -> Learner:
+        members = {**self.members, **self.effect_members}
+        return Stack({name: each.for_effect(prognosis) for name, each in members.items()}, self.sees_source)
 
     def cross_fit(self, sample: Sample) -> CrossFit:
         entries = self._entries(sample)
@@ -65,7 +71,7 @@ class Stack(Learner):
             name + suffix: (member, rows)
             for suffix, rows in choices.items()
             for name, member in self.members.items()
-            if rows.sum() >= member.rows_min
+            if rows.sum() >= member.rows_min and not (suffix and member.sees_source)
         }
         work = sum(rows.sum() for _, rows in entries.values())
         return {
