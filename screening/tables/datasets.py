@@ -1,4 +1,4 @@
-"""Files that carry their own column names and types: Parquet, SAS, Stata and SPSS."""
+"""Files that carry their own column names and types: SAS, Stata and SPSS."""
 
 import json
 import sys
@@ -9,36 +9,12 @@ from typing import Any
 from screening.errors import InputError
 from screening.tables.cells import printable, trim
 from screening.tables.columns import About, CodedColumn, Column
-from screening.tables.limits import MAX_GRID_CELLS, check_width
-from screening.tables.memory import as_column
+from screening.tables.limits import MAX_GRID_CELLS, check_shape, check_width, max_rows, max_unpacked_bytes, too_much_unpacked
 from screening.tables.table import Origin, Table
 from screening.tables.vocabulary import Labelled
 
 _STATISTICAL = "a SAS, Stata or SPSS file"
 _XPORT_RECORD_BYTES = 80
-
-
-def read_parquet(data: bytes, name: str, decimal: str | None) -> Table:
-    import pyarrow as pa
-    import pyarrow.parquet
-
-    try:
-        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
-        _check_size(name, file.metadata.num_rows, file.metadata.num_columns)
-        table = file.read()
-        table.validate(full=True)
-        names = table.column_names
-    except (pa.ArrowException, OSError, UnicodeError) as error:
-        raise damaged(name, "a Parquet file", error) from None
-
-    def is_numeric(cells: pa.ChunkedArray) -> bool:
-        # With a gap among them, NumPy would turn whole numbers into floats and round a long id.
-        return bool(
-            pa.types.is_floating(cells.type) or (pa.types.is_integer(cells.type) and not cells.null_count)
-        )
-
-    columns = [as_column(cells.to_numpy() if is_numeric(cells) else cells) for cells in table.columns]
-    return Table(Origin(name), zip(names, columns, strict=True), len(table), decimal)
 
 
 def read_statistical(path: Path, kind: str, name: str, *, encoding: str | None, decimal: str | None) -> Table:
@@ -51,7 +27,8 @@ def read_statistical(path: Path, kind: str, name: str, *, encoding: str | None, 
         )
     if not path.is_file():
         raise InputError(f"{name} is a pipe, and SAS, Stata and SPSS data are read from files only. Save it.")
-    if kind == "xport" and path.stat().st_size % _XPORT_RECORD_BYTES:
+    size = path.stat().st_size
+    if kind == "xport" and size % _XPORT_RECORD_BYTES:
         # The format keeps no count of its rows, so the reader would give those that are left.
         raise damaged(name, _STATISTICAL, "it is cut short")
 
@@ -59,7 +36,10 @@ def read_statistical(path: Path, kind: str, name: str, *, encoding: str | None, 
     rows = 0
     for line in _run_readstat(path, kind, name, encoding):
         if "rows" in line:
-            _check_size(name, line["rows"], line["columns"])
+            check_width(name, line["columns"])
+            check_shape(name, size, line["rows"], line["rows"] * line["columns"])
+        elif "out_of_memory" in line:
+            raise too_much_unpacked(name, size)
         elif "cells" in line:
             rows = len(line["cells"])
             columns.append((line["name"], CodedColumn(line["cells"], _about(line))))
@@ -89,7 +69,10 @@ def _run_readstat(path: Path, kind: str, name: str, encoding: str | None) -> Ite
     import subprocess
 
     program = Path(__file__).with_name("readstat.py")
-    command = [sys.executable, "-P", str(program), kind, str(path), encoding or "", str(MAX_GRID_CELLS)]
+    size = path.stat().st_size
+    # The reader holds each column a second time, to print it.
+    limits = max_rows(size), MAX_GRID_CELLS, 2 * max_unpacked_bytes(size)
+    command = [sys.executable, "-P", str(program), kind, str(path), encoding or "", *map(str, limits)]
     done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
     if done.returncode:
         raise damaged(
@@ -103,12 +86,3 @@ def _run_readstat(path: Path, kind: str, name: str, encoding: str | None) -> Ite
 def damaged(name: str, kind: str, cause: BaseException | str) -> InputError:
     reason = printable(str(cause).strip().rstrip(".")[:200]) or type(cause).__name__
     return InputError(f"{name} cannot be read as {kind} ({reason}). Export it again, or save it as CSV.")
-
-
-def _check_size(name: str, rows: int, columns: int) -> None:
-    check_width(name, columns)
-    if rows * columns > MAX_GRID_CELLS:
-        raise InputError(
-            f"{name} has {rows * columns:,} cells, and the limit is {MAX_GRID_CELLS:,}. "
-            "Keep only the columns that are needed."
-        )

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 from screening.errors import InputError
 from screening.tables.cells import printable, quote
-from screening.tables.datasets import read_parquet, read_statistical
+from screening.tables.datasets import read_statistical
 from screening.tables.decoding import decode
 from screening.tables.delimited import read_delimited
 from screening.tables.jsonfiles import read_json
@@ -96,6 +96,8 @@ def _read_file(
 
         return read_workbook(data, name, sheet=sheet, decimal=decimal, header_row=header_row)
     if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or _CONTROL_BYTE.search(data, 0, 64)):
+        from screening.tables.parquet import read_parquet
+
         return read_parquet(data, name, decimal)
     for kind, start in _STATISTICAL.items():
         if start.match(data):

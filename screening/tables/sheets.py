@@ -9,22 +9,44 @@ import posixpath
 import re
 import zipfile
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any, TypeAlias
 from xml.etree import ElementTree
 
 from screening.errors import InputError
 from screening.tables.cells import MAX_EXACT_FLOAT_ID, Shown, Unreadable, quote
-from screening.tables.limits import MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES
+from screening.tables.limits import MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES, check_unpacked
 
 Grid: TypeAlias = list[list[Any]]  # From cell A1, with rows of one length.
 
 _NEVER_COMPUTED = Unreadable(
     "The cell's formula has no saved result: a spreadsheet must open and save the file."
 )
+_TEXT_BYTES_UNCOUNTED = 2**24
 _PADDED = re.compile(r'(?:"[^"]*"|\\.|[-0])*0')
 _LITERAL_OR_DIGIT = re.compile(r'"([^"]*)"|\\(.)|(-)|0')
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)([0-9]+)"[^>]*(?<!/)>')
+_SHARED_TEXT = re.compile(rb"<(?:\w+:)?si[ />]")
+_SHARED_CELL = re.compile(rb"""t=["']s["'][^>]*>\s*<(?:\w+:)?v>([0-9]{1,10})<""")
 _ERROR_OR_FORMULA = re.compile(rb"""t=["']e["']|<(?:\w+:)?f[ >/]""")
+
+
+class _Extent:
+    """Counts the cells of a workbook's sheets, from A1 to the last of each, before they are laid out."""
+
+    def __init__(self, name: str) -> None:
+        self._name, self._cells = name, 0
+
+    def add(self, sheet: str, rows: int, columns: int) -> None:
+        self._cells += rows * columns
+        if self._cells > MAX_SHEET_CELLS:
+            from openpyxl.utils import get_column_letter
+
+            raise InputError(
+                f"{self._name}, sheet {quote(sheet)} reaches to {get_column_letter(columns)}{rows}, and the "
+                f"limit is {MAX_SHEET_CELLS:,} cells in all the sheets read. Delete stray cells, name one sheet "
+                "with --sheet, or save the table as CSV."
+            )
 
 
 class Xlsx:
@@ -33,7 +55,8 @@ class Xlsx:
     def __init__(self, data: bytes, name: str) -> None:
         from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-        self._name = name
+        self._name, self._file_bytes = name, len(data)
+        self._extent, self._text_bytes = _Extent(name), 0
         self._zip = zipfile.ZipFile(io.BytesIO(data))
         if "xl/workbook.xml" not in self._zip.namelist():
             raise InputError(
@@ -53,6 +76,7 @@ class Xlsx:
     def grid(self, sheet: str) -> Grid:
         xml = self._zip.read(self._member(sheet))
         self._check_extent(xml, sheet)
+        self._check_shared_texts(xml)
         loaded = self._book.get_sheet_by_name(sheet)
         grid: Grid = loaded.to_python(skip_empty_area=False)
         formats = self._padded_formats()
@@ -81,11 +105,21 @@ class Xlsx:
             if (len(cell[2]), cell[2]) > (len(last_row), last_row):
                 last_row = cell[2]
         last_column = max(letters, key=lambda column: (len(column), column), default=b"A").decode()
-        if (_column_index(last_column) + 1) * int(last_row) > MAX_SHEET_CELLS:
-            raise InputError(
-                f"{self._name}, sheet {quote(sheet)} reaches to {last_column}{int(last_row)}, and the limit "
-                f"is {MAX_SHEET_CELLS:,} cells. Delete stray cells, or save the table as CSV."
-            )
+        self._extent.add(sheet, int(last_row), _column_index(last_column) + 1)
+
+    def _check_shared_texts(self, xml: bytes) -> None:
+        """The file holds a text once, and calamine copies it for every cell that shows it."""
+        sizes = self._shared_sizes
+        most = (xml.count(b'"s"') + xml.count(b"'s'")) * max(sizes.values(), default=0)
+        if most > _TEXT_BYTES_UNCOUNTED:
+            self._text_bytes += sum(sizes.get(int(cell[1]), 0) for cell in _SHARED_CELL.finditer(xml))
+            check_unpacked(self._name, self._file_bytes, self._text_bytes)
+
+    @cached_property
+    def _shared_sizes(self) -> dict[int, int]:
+        members = [name for name in self._zip.namelist() if name.lower().endswith("sharedstrings.xml")]
+        texts = _SHARED_TEXT.split(b"".join(map(self._zip.read, members)))[1:]
+        return dict(enumerate(map(len, texts)))
 
     def _padded_formats(self) -> dict[str, str]:
         """By a cell's style number, the formats that show a whole number as a code."""
@@ -100,17 +134,22 @@ class Xlsx:
 class Xls:
     """Excel 97 to 2003, through xlrd, which tells an error from an empty cell."""
 
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, data: bytes, name: str) -> None:
         import xlrd
 
         if "EncryptedPackage".encode("utf-16-le") in data:
             raise ValueError("it is locked with a password")
-        self._book = xlrd.open_workbook(file_contents=data, formatting_info=True, logfile=io.StringIO())
+        self._extent = _Extent(name)
+        # Ragged rows take only the room of their own cells, until the sheet's extent has been checked.
+        self._book = xlrd.open_workbook(
+            file_contents=data, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
+        )
         self.sheets = {sheet.name: not sheet.visibility for sheet in self._book.sheets()}
 
     def grid(self, sheet: str) -> Grid:
         loaded = self._book.sheet_by_name(sheet)
-        grid = [[self._value(cell) for cell in row] for row in loaded.get_rows()]
+        self._extent.add(sheet, loaded.nrows, loaded.ncols)
+        grid = [[*map(self._value, row), *[""] * (loaded.ncols - len(row))] for row in loaded.get_rows()]
         merged = loaded.merged_cells
         _fill_merged(grid, ((top, end - 1, left) for top, end, left, right in merged if right == left + 1))
         return grid

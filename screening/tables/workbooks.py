@@ -25,7 +25,7 @@ def read_workbook(
     data: bytes, name: str, *, sheet: str | int | None, decimal: str | None, header_row: int | None
 ) -> Table:
     with _reporting_damage(name):
-        book: Workbook = Xlsx(data, name) if data.startswith(b"PK") else Xls(data)
+        book: Workbook = Xlsx(data, name) if data.startswith(b"PK") else Xls(data, name)
         if sheet is None:
             title, grid = _only_table(book, name)
         else:
