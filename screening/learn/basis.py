@@ -43,7 +43,9 @@ class Basis:
         return Parts(dict(zip(self.terms, coefficients.tolist(), strict=True)))
 
 
-def polynomial_basis(features: Floats, degree: int, terms_max: int, sources: int = 0, *, products: bool = True) -> Basis:
+def polynomial_basis(
+    features: Floats, degree: int, terms_max: int, sources: int = 0, *, products: bool = True
+) -> Basis:
     """Terms up to a degree, as far as they fit in `terms_max`: powers, then pairs, then mixed cubic terms.
 
     The last `sources` features mark data sources. Each gets its own intercept and its own copy of the terms.

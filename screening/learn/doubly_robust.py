@@ -129,7 +129,9 @@ def learn(
     )
     effect = None
     if rows.trains_effect.any():
-        learner = learner.for_effect(Prognosis(sample.part(3, 0, rows.trains_effect), rows.treated, rows.limits))
+        learner = learner.for_effect(
+            Prognosis(sample.part(3, 0, rows.trains_effect), rows.treated, rows.limits)
+        )
         # The variance of a pseudo-outcome grows as 1/(e·(1 − e)), so an extreme propensity counts for less.
         usable = rows.trains_effect & ~np.isnan(allocation)
         weights = np.where(usable, 4 * allocation * (1 - allocation), 0.0)
@@ -163,6 +165,8 @@ def _propensities(features: Floats, treated: Mask, folds: Positions) -> tuple[Fl
         return np.nan, None
     basis = polynomial_basis(features, degree=2, terms_max=_PROPENSITY_TERMS_MAX)
     design = basis.design(features)
-    chances = expit(predict_out_of_fold(design, cross_fit_logistic(design, treated, basis.groups, folds), folds))
+    chances = expit(
+        predict_out_of_fold(design, cross_fit_logistic(design, treated, basis.groups, folds), folds)
+    )
     clipped = chances.clip(PROPENSITY_CLIP, 1 - PROPENSITY_CLIP)
     return clipped, float((clipped != chances).mean())

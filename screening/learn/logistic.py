@@ -46,7 +46,9 @@ def fit_logistic(design: Floats, labels: Mask | Floats, groups: Positions) -> Lo
 def cross_fit_logistic(design: Floats, labels: Mask | Floats, groups: Positions, folds: Positions) -> Floats:
     """For each fold, the coefficients from the other folds' rows. All the rows set the penalties."""
     start = fit_logistic(design, labels, groups)
-    return np.array([_newton(design[folds != fold], labels[folds != fold], start)[0] for fold in range(FOLDS)])
+    return np.array(
+        [_newton(design[folds != fold], labels[folds != fold], start)[0] for fold in range(FOLDS)]
+    )
 
 
 def _newton(design: Floats, labels: Mask | Floats, start: Logistic) -> tuple[Floats, Floats]:

@@ -40,9 +40,9 @@ class Tree(NamedTuple):
 
 
 class Curve(NamedTuple):
-    """A function of one polynomial, the index: straight between its knots, and level beyond them."""
+    """A function of one polynomial: straight between its knots, and level beyond them."""
 
-    index: dict[Term, float]
+    terms: dict[Term, float]
     knots: Floats
     values: Floats
 
@@ -57,7 +57,7 @@ class Parts:
 
 
 def weighted_sum(members: Iterable[tuple[float, Parts]]) -> Parts:
-    """Any curves must share their index and knots, as those of one fit do."""
+    """Any curves must share their terms and knots, as those of one fit do."""
     terms: dict[Term, float] = defaultdict(float)
     trees, curve = [], None
     for weight, parts in members:
@@ -89,7 +89,7 @@ def freeze(parts: Parts, encoder: Encoder, n_covariates: int) -> Predictor:
 
     terms, curve = frozen(parts.terms), None
     if parts.curve is not None:
-        curve = FrozenCurve(frozen(parts.curve.index), parts.curve.knots, parts.curve.values)
+        curve = FrozenCurve(frozen(parts.curve.terms), parts.curve.knots, parts.curve.values)
     features = [
         Feature._make(encoder.table[factor.feature])._replace(low=factor.low, high=factor.high)
         for factor in numbers

@@ -9,7 +9,14 @@ from typing import Any
 from screening.errors import InputError
 from screening.tables.cells import printable, trim
 from screening.tables.columns import About, CodedColumn, Column
-from screening.tables.limits import MAX_GRID_CELLS, check_shape, check_width, max_rows, max_unpacked_bytes, too_much_unpacked
+from screening.tables.limits import (
+    MAX_GRID_CELLS,
+    check_shape,
+    check_width,
+    max_rows,
+    max_unpacked_bytes,
+    too_much_unpacked,
+)
 from screening.tables.table import Origin, Table
 from screening.tables.vocabulary import Labelled
 

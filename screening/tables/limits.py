@@ -52,4 +52,6 @@ def check_unpacked(name: str, file_bytes: int, unpacked_bytes: int) -> None:
 
 def too_much_unpacked(name: str, file_bytes: int) -> InputError:
     limit = f"{max_unpacked_bytes(file_bytes) / 2**30:.2g} GiB"
-    return InputError(f"{name} unpacks to over {limit}, which is the limit for a file of its size. {_SMALLER}")
+    return InputError(
+        f"{name} unpacks to over {limit}, which is the limit for a file of its size. {_SMALLER}"
+    )

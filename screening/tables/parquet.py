@@ -72,9 +72,10 @@ def _most_bytes(data: bytes, about: pq.FileMetaData, group: int) -> int:
             if chunk.has_dictionary_page or any("DICTIONARY" in each for each in chunk.encodings):
                 path = [chunk.path_in_schema]
                 coded = pq.ParquetFile(pa.BufferReader(data), metadata=about, read_dictionary=path)
-                # The first row brings the whole dictionary with it.
+                # The first row brings the whole dictionary with it, unless it is an empty list.
                 first = next(coded.iter_batches(1, [group], path), None)
-                longest += 0 if first is None else max(map(_longest, first.columns), default=0)
+                found = max(map(_longest, first.columns if first else ()), default=0)
+                longest += found or chunk.total_uncompressed_size
         total += chunk.total_uncompressed_size + chunk.num_values * longest
     return total
 

@@ -15,7 +15,9 @@ from contextlib import suppress
 from typing import Any
 
 
-def describe(kind: str, path: str, encoding: str | None, max_rows: int, max_cells: int) -> Iterator[dict[str, Any]]:
+def describe(
+    kind: str, path: str, encoding: str | None, max_rows: int, max_cells: int
+) -> Iterator[dict[str, Any]]:
     import pyreadstat
 
     read = getattr(pyreadstat, f"read_{kind}")

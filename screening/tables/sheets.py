@@ -44,8 +44,8 @@ class _Extent:
 
             raise InputError(
                 f"{self._name}, sheet {quote(sheet)} reaches to {get_column_letter(columns)}{rows}, and the "
-                f"limit is {MAX_SHEET_CELLS:,} cells in all the sheets read. Delete stray cells, name one sheet "
-                "with --sheet, or save the table as CSV."
+                f"limit is {MAX_SHEET_CELLS:,} cells in all the sheets read. Delete stray cells, name one "
+                "sheet with --sheet, or save the table as CSV."
             )
 
 

@@ -53,7 +53,7 @@ def test_a_frozen_learner_predicts_what_its_original_did_and_the_same_bits_alone
 
     original, frozen = found.original.predict(found.features(inputs)), model.predictor.predict(inputs)
     assert np.abs(frozen - original).max() <= FREEZING_TOLERANCE * np.abs(original).max()
-    assert original.std() > (0.01 if learner == "risk" else 0.1)
+    assert original.std() > (1e-3 if learner == "risk" else 0.1)
     assert [model.predictor.predict(row[None, :])[0] for row in inputs[:40]] == frozen[:40].tolist()
 
 

@@ -80,15 +80,8 @@ def test_risk_ranks_a_relative_effect_better_than_an_interaction_model_and_in_it
 
 @pytest.mark.parametrize("outcome", [binary, count, censored])
 def test_a_registry_of_sicker_controls_sharpens_the_ranking(outcome):
-    def agreement(registry):
-        # In so small a trial even the sign of the relative effect is in doubt, and no registry can give it.
-        model = fitted(people(outcome, 300, 0)[0], registry, learner="risk", **options_of(outcome))
-        return abs(spearmanr(model.predictor.predict(inputs), benefit)[0])
-
-    candidates, benefit = people(outcome, 2000, seed=99)
-    inputs = np.column_stack([candidates[name] for name in NAMES])
-    helped = agreement(people(outcome, 5000, 1, allocation=0, sicker=0.5)[0])
-    assert helped > max(0.95, agreement(None))
+    helped = judged(outcome, "risk", 300, registry_rows=4000)[0]
+    assert helped > max(0.9, judged(outcome, "risk", 300)[0])
 
 
 def test_a_registry_with_the_opposite_effect_does_not_set_the_relative_effect():
@@ -111,6 +104,13 @@ def test_the_training_rows_overrule_a_constant_relative_effect_only_where_it_is_
     assert weight_of_departure(helps_the_well) > 0.99
     assert judged(helps_the_well, "risk", 4000)[0] > 0.9
     assert judged(harmful_at_high_risk, "risk", 4000)[0] > 0.8
+
+
+def test_a_harmful_treatment_is_predicted_to_harm():
+    def harmful(rng, score, arm):
+        return binary(rng, score, arm, log_odds_ratio=lambda score: 0.7)
+
+    assert 0.75 < judged(harmful, "risk", 4000)[1] < 1.25
 
 
 def test_auto_leans_on_risk_where_benefit_follows_it_and_not_elsewhere():

@@ -95,7 +95,9 @@ def test_parquet_with_no_dictionary_is_counted_too(tmp_path, monkeypatch, encodi
 
 
 def test_one_long_note_among_many_rows_is_no_reason_to_refuse(tmp_path):
-    table = pa.table({"id": np.arange(3000), "note": [LONG, *["a"] * 2999], "no": pa.nulls(3000, pa.string())})
+    table = pa.table(
+        {"id": np.arange(3000), "note": [LONG, *["a"] * 2999], "no": pa.nulls(3000, pa.string())}
+    )
     read = read_table(repeated(tmp_path / "a", table, 2))
     assert ids(read) == list(map(str, range(3000))) * 2
     assert labels(read, "no") == [None] * 6000
@@ -119,7 +121,7 @@ def test_a_compressed_spss_file_has_the_same_limit_on_rows(tmp_path, monkeypatch
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Only Linux enforces the reader's limit on memory.")
 def test_a_long_text_that_stata_holds_once_cannot_fill_the_memory(tmp_path, monkeypatch):
-    frame = pd.DataFrame({"id": pd.Series([LONG] * 5000, dtype=object)})
+    frame = pd.DataFrame({"id": pd.Series([LONG[: 2**16]] * 6000, dtype=object)})
     frame.to_stata(tmp_path / "a", version=118, convert_strl=["id"], write_index=False)
     monkeypatch.setattr(datasets, "max_unpacked_bytes", lambda file_bytes: 2**27)
     with pytest.raises(InputError, match="unpacks to over"):
@@ -127,14 +129,20 @@ def test_a_long_text_that_stata_holds_once_cannot_fill_the_memory(tmp_path, monk
 
 
 def test_a_long_text_that_a_workbook_holds_once_is_counted_in_every_cell(tmp_path):
-    book = openpyxl.Workbook()
-    for row in ["id"], *[["MARK"]] * 5000:
-        book.active.append(row)
-    book.save(tmp_path / "a")
-    with zipfile.ZipFile(tmp_path / "a") as small, zipfile.ZipFile(tmp_path / "b", "w") as large:
-        for member in small.infolist():
-            large.writestr(member, small.read(member).replace(b"MARK", LONG.encode()))
-    assert "unpacks to over" in refusal(tmp_path / "b")
+    def workbook(text):
+        rows = "".join(f'<row r="{row}"><c r="A{row}" t="s"><v>1</v></c></row>' for row in range(1, 5002))
+        written = {
+            "xl/worksheets/sheet1.xml": f"<worksheet><sheetData>{rows}</sheetData></worksheet>",
+            "xl/sharedStrings.xml": f"<sst><si><t>{LONG}</t></si><si><t>{text}</t></si></sst>",
+        }
+        openpyxl.Workbook().save(tmp_path / "a")
+        with zipfile.ZipFile(tmp_path / "a") as empty, zipfile.ZipFile(tmp_path / "b", "w") as book:
+            for member in {*empty.namelist(), *written}:
+                book.writestr(member, written.get(member) or empty.read(member))
+        return tmp_path / "b"
+
+    assert len(read_table(workbook("short"))) == 5000
+    assert "unpacks to over" in refusal(workbook(LONG[: 2**19]))
 
 
 @pytest.mark.parametrize("suffix", ["xlsx", "xls"])

@@ -5,7 +5,7 @@ controls. A constant relative effect on that risk then leaves one parameter for 
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,10 +19,11 @@ from screening.learn.split import FOLDS, predict_out_of_fold
 
 _TERMS_MAX = 100
 _KNOTS = 129
-_LOG_ODDS_MAX = 30.0
-_PRIOR_ODDS = 50.0
-"""The likelihood ratio at which a departure from the constant relative effect gets half of the weight."""
-_NAMES = ("constant relative effect", "departure from it")
+_TAIL = 30.0
+"""Log odds and z values are cut off here, where no chance has yet been rounded to 0."""
+_PRIOR_ODDS = 20.0
+"""The likelihood ratio at which a departure from a constant relative benefit gets half of the weight."""
+_NAMES = ("constant relative benefit", "departure from it")
 
 
 class Risk(Ridge):
@@ -52,8 +53,9 @@ class RiskCurve:
 class RelativeEffect(Learner):
     """Regresses the trial's pseudo-outcomes on their risk scores. External rows inform the scores alone.
 
-    It averages two models by their likelihoods. One is a constant relative effect. The other adds a level and
-    a slope in the score, with which benefit may as well fall as risk rises.
+    It averages two models by the evidence for each. One is a constant relative benefit, held above 0 so that
+    a few events in the wrong arm do not turn the ranking round. The other adds a level and a slope in the
+    score, and is free to find harm, or a benefit that falls as risk rises.
     """
 
     sees_source = True
@@ -88,12 +90,30 @@ class RelativeEffect(Learner):
         rows = (sample.weights > 0) & ~sample.external
         roots = np.sqrt(sample.weights[rows])
         design, outcomes = self._design[rows] * roots[:, None], sample.outcomes[rows] * roots
-        coefficients = np.zeros((2, design.shape[1]))
-        coefficients[0, :1] = np.linalg.lstsq(design[:, :1], outcomes)[0]
-        coefficients[1] = np.linalg.lstsq(design, outcomes, rcond=1e-6)[0]
-        constant, free = np.log(((coefficients @ design.T - outcomes) ** 2).sum(axis=1) + 1e-300)
-        departure = expit((len(design) - design.shape[1]) / 2 * (constant - free) - math.log(_PRIOR_ODDS))
+        constant, others = design[:, :1], design[:, 1:]
+        (estimate,) = _least_squares(constant, outcomes)
+        # Each row brings its own variance. With one for all, a few events among the sickest, whose
+        # pseudo-outcomes vary most, would pass for a departure.
+        residuals = (outcomes - estimate * constant[:, 0])[:, None]
+        error = float(np.linalg.norm(constant * residuals) / ((constant**2).sum() or 1.0))
+        slopes = (others - constant @ _least_squares(constant, others)) * residuals
+        chi_square = slopes.sum(axis=0) @ _least_squares(slopes, np.ones(len(slopes)))
+        benefit, chance = _given_positive(estimate, error)
+        departure = expit(chi_square / 2 - math.log(_PRIOR_ODDS * 2 * chance))
+        coefficients = np.array([[benefit, 0.0, 0.0], _least_squares(design, outcomes)])
         return coefficients, np.array([1 - departure, departure])
+
+
+def _least_squares(design: Floats, outcomes: Floats) -> Floats:
+    """A column that the others all but repeat adds nothing."""
+    return np.asarray(np.linalg.lstsq(design, outcomes, rcond=1e-6)[0])
+
+
+def _given_positive(estimate: float, error: float) -> tuple[float, float]:
+    """The mean of a normal variable where it is positive, and the chance of that."""
+    z = min(max(estimate / error, -_TAIL), _TAIL) if error else 0.0
+    chance = math.erfc(-z / math.sqrt(2)) / 2
+    return estimate + error * math.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) / chance, chance
 
 
 def _risk_score(prognosis: Prognosis) -> tuple[Polynomial, Floats]:
@@ -120,7 +140,8 @@ def _relative_effect(scores: Floats, prognosis: Prognosis) -> Floats:
     if prognosis.limits is not None:
         # One odds ratio moves a risk r by about a multiple of r·(1 − r). One hazard ratio does so too, where
         # r is the share of the horizon that is lost.
-        return 1 / (1 + np.cosh(scores.clip(-_LOG_ODDS_MAX, _LOG_ODDS_MAX)))
+        risks = expit(scores.clip(-_TAIL, _TAIL))
+        return risks * (1 - risks)
     if (prognosis.sample.outcomes <= 0).all():
         # A burden, such as a count of attacks, falls by a share of itself.
         return -scores
