@@ -25,12 +25,30 @@ def _columns(flag: str, help: str) -> Callable[[Any], Any]:
     )
 
 
+def _repeatable(flag: str, metavar: str, help: str) -> Callable[[Any], Any]:
+    return click.option(
+        flag, metavar=metavar, nargs=len(metavar.split()), multiple=True, help=f"{help} Repeatable."
+    )
+
+
 _OPTIONS = [
     _column("--treatment", "The column of arms.", required=True),
-    _column("--outcome", "The outcome: a number, yes or no, or with --event a time.", required=True),
+    _column("--outcome", "The outcome: a number, one of two values, or with --event a time.", required=True),
     _columns("--covariates", "The baseline columns to predict the effect from."),
     _columns("--categorical", "Covariates whose numbers are codes of categories."),
-    _column("--id", "The column of ids, checked for repeats.  [default: id, if there is one]"),
+    _column("--id", "The column of patients' ids.  [default: one that is named so]"),
+    _repeatable("--where", "COL=VALUE", "Use only such rows, such as PARAMCD=OS."),
+    _repeatable("--outcome-where", "COL=VALUE", "Take the outcome from such a row of the same patient."),
+    click.option("--distinct-patients", is_flag=True, help="Rows that look like one patient's are not."),
+    _repeatable("--missing", "[COL=]VALUE", "A code for missing, such as 999, in one column or in all."),
+    _repeatable("--recode", "COL OLD NEW", "Read the value OLD as NEW, in candidates too."),
+    click.option(
+        "--dictionary",
+        type=options.FILE,
+        metavar="FILE",
+        help="Labels, units, choices, codes for missing and hard limits: REDCap's dictionary, or a table.",
+    ),
+    click.option("--dictionary-sheet", metavar="NAME", help="Its sheet, in a workbook with several."),
     click.option("--treated", metavar="V", help="The treated arm's value.  [default: 1]"),
     click.option("--control", metavar="V", help="The control arm's value.  [default: 0]"),
     click.option(
@@ -44,6 +62,7 @@ _OPTIONS = [
     ),
     _column("--threshold-column", "Each row's own threshold, which candidates then bring too."),
     click.option("--lower-is-better", is_flag=True, help="A lower outcome is the better one."),
+    click.option("--better", metavar="V", help="The better value of a two-valued outcome."),
     _column("--event", "Whether the outcome's time ended in the event or was censored."),
     click.option("--event-value", metavar="V", help="The value that means the event.  [default: 1]"),
     click.option("--rmst-horizon", type=float, metavar="T", help="Compare mean event-free time up to T."),
@@ -60,20 +79,8 @@ _OPTIONS = [
     click.option(
         "--external-sheet", metavar="NAME", multiple=True, help="Its sheet: once for all, or once for each."
     ),
-    click.option(
-        "--external-rename",
-        metavar="OLD NEW",
-        nargs=2,
-        multiple=True,
-        help="Read the external column OLD as the trial's NEW. Repeatable.",
-    ),
-    click.option(
-        "--external-recode",
-        metavar="COL OLD NEW",
-        nargs=3,
-        multiple=True,
-        help="Read the value OLD as NEW in an external column. Repeatable.",
-    ),
+    _repeatable("--external-rename", "OLD NEW", "Read the external column OLD as the trial's NEW."),
+    _repeatable("--external-recode", "COL OLD NEW", "Read the value OLD as NEW in an external column."),
     _columns("--external-ignore", "Covariates to treat as empty in external rows."),
     click.option("--external-arm", metavar="V", help="The arm of an external file with no column of arms."),
     click.option("--trim", is_flag=True, help="Drop external rows outside the trial's covariate range."),
@@ -102,22 +109,33 @@ def fit_options(command: Callable[..., Any]) -> Callable[..., Any]:
         paths, sheets = flags.pop("external"), flags.pop("external_sheet")
         if len(sheets) > len(paths) or 1 < len(sheets) < len(paths):
             raise click.UsageError("Give --external-sheet once, or once for each --external.")
-        recodes: dict[str, dict[str, str]] = {}
-        for column, old, new in flags["external_recode"]:
-            recodes.setdefault(column, {})[old] = new
-        flags |= {"external_rename": dict(flags["external_rename"]), "external_recode": recodes}
+        flags["external_rename"] = dict(flags["external_rename"])
+        sheet = flags.pop("dictionary_sheet")
+        if flags["dictionary"] is not None:
+            # The trial's layout says nothing of the dictionary's.
+            layout = {"header_row": None, "delimiter": None}
+            flags["dictionary"] = _read(
+                read, flags["dictionary"], "--dictionary-sheet", sheet=sheet, **layout
+            )
         settings = Options(**{name: flags.pop(name) for name in Options.__dataclass_fields__})
         sheets = sheets if len(sheets) > 1 else (sheets or (None,)) * len(paths)
-        try:
-            external = [read(path, sheet=sheet) for path, sheet in zip(paths, sheets, strict=True)]
-        except InputError as error:
-            raise InputError(str(error).replace("--sheet", "--external-sheet")) from None
+        external = [
+            _read(read, path, "--external-sheet", sheet=sheet)
+            for path, sheet in zip(paths, sheets, strict=True)
+        ]
         return command(*args, settings=settings, external=external, read=read, **flags)
 
     decorated = reading_options(with_settings)
     for option in reversed(_OPTIONS):
         decorated = option(decorated)
     return decorated
+
+
+def _read(read: Callable[..., Any], path: Path, sheet_flag: str, **layout: Any) -> Any:
+    try:
+        return read(path, **layout)
+    except InputError as error:
+        raise InputError(str(error).replace("--sheet", sheet_flag)) from None
 
 
 @click.command("fit")
@@ -145,10 +163,9 @@ def fit(
     from screening.tables import check_writable
 
     check_writable(out, force)
-    if out.exists() and any(
-        path.exists() and path.samefile(out)
-        for path in (trial, *click.get_current_context().params["external"])
-    ):
+    given = click.get_current_context().params
+    tables = filter(None, (trial, given["dictionary"], *given["external"]))
+    if out.exists() and any(path.exists() and path.samefile(out) for path in tables):
         raise InputError(f"{out} is one of the tables to fit on. Give --out another name.")
     model = fit_details(read(trial), settings, external=external, progress=sys.stderr.isatty()).model
     model.save(out, force=force)

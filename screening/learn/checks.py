@@ -7,7 +7,7 @@ import numpy as np
 
 from screening.conformal import Floats
 from screening.errors import InputError
-from screening.learn.columns import Mask, listed, row_keys
+from screening.learn.columns import Mask, listed
 from screening.learn.options import Options
 from screening.learn.trial import Trial
 
@@ -15,7 +15,6 @@ _IMPLAUSIBLE = 2e-5
 """The p-value below which the arms' sizes stop a fit. A column of probabilities is tested three times."""
 _DOUBTFUL = 2e-3
 _MISSING_SHARE_MAX = 0.05
-_COPIES_MAX = 5
 _CALIBRATION_ROWS_MIN = 19
 """With fewer rows, no p-value is 0.05 or less but by the luck of the tie-breaker."""
 
@@ -57,36 +56,6 @@ def _p_value(treated: Mask, allocation: Floats) -> float:
     from scipy.special import bdtr, bdtrc
 
     return 2 * float(min(bdtr(count, rows, chance), bdtrc(count - 1, rows, chance)))
-
-
-def check_copies(trial: Trial, options: Options, notices: list[str]) -> None:
-    """Stop where rows are there twice, since a copy of a calibration row would train.
-
-    Strangers can share their covariates, but only the coin puts them into the same arm.
-    """
-    rows = row_keys(trial.inputs)
-    _, first, group, sizes = np.unique(rows, return_index=True, return_inverse=True, return_counts=True)
-    treated, values = trial.outcomes.treated, trial.outcomes.values
-    differing = np.bincount(group, (treated != treated[first][group]) | (values != values[first][group]))
-    # A large group is never all of one arm, and would only hide the small ones.
-    small = (sizes > 1) & (sizes <= _COPIES_MAX)
-    copied = int(np.count_nonzero(small & (differing == 0)))
-    same_arm = float((trial.allocation**2 + (1 - trial.allocation) ** 2).max())
-    if same_arm**copied >= _IMPLAUSIBLE:
-        return
-    from scipy.special import bdtrc
-
-    if bdtrc(copied - 1, int(small.sum()), same_arm) >= _IMPLAUSIBLE:
-        return
-    cause = (
-        f"{copied:,} rows are there more than once, with the same arm, covariates and outcome. "
-        "A patient with two rows could both train and calibrate, which voids the guarantee."
-    )
-    if options.id is None:
-        raise InputError(
-            f"{trial.name}: {cause} Keep one row for each, or give --id the column that tells them apart."
-        )
-    notices.append(f"{cause} Their ids differ: check that they are different patients.")
 
 
 def trial_notices(trial: Trial, options: Options, calibrates: Mask) -> Iterator[str]:

@@ -1,7 +1,6 @@
 """One column of a table, read for the rows in use. The first problem among them stops the fit."""
 
 import re
-import shlex
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Protocol
@@ -11,56 +10,121 @@ from numpy.typing import NDArray
 
 from screening.conformal import Floats
 from screening.errors import InputError
-from screening.model.schema import Covariate
+from screening.learn.flags import Label, text_of
+from screening.learn.view import View, shell_word
+from screening.model.codebook import listed_choices
 from screening.tables import Problem
 from screening.tables.cells import label_key, quote
+from screening.tables.vocabulary import answer, find_name, name_positions, word_key
 
 Mask = NDArray[np.bool_]
 Positions = NDArray[np.intp]
 
 CODED_ROWS_MIN = 30
 """In fewer rows, a count or a measurement may have few values by chance."""
-_CATEGORIES_INFERRED_MAX = 50
-_CATEGORIES_MAX = 500
-_BANDS_MAX = 10
 _LISTED_MAX = 12
-_ONLY_DIGITS = re.compile(r"[-+−]?[.,]?\d[\d.,' ]*([eE][-+]?\d+)?")
-_STARTS_WITH_DIGITS = re.compile(r"[-+−<>≤≥=~$€£ ]*\d")
 
 
-class Cells(Protocol):
-    """What the fit needs of a table."""
-
-    def __len__(self) -> int: ...
+class Places(Protocol):
     def place(self, row: int, column: str | None = None) -> str: ...
-    def numbers(self, column: str) -> tuple[Floats, list[Problem]]: ...
-    def labels(self, column: str) -> tuple[list[str | None], list[Problem]]: ...
 
 
 class Labels:
     """A column of labels, as a code for each row. A gap has the code −1.
 
-    Labels that differ only in case or form share a code, and take their commonest spelling.
+    Labels that differ only in case or form share a code. They are spelt as in `like`, or else as
+    they most often are.
     """
 
-    def __init__(self, table: Cells, column: str, rows: Positions) -> None:
-        everyone, problems = table.labels(column)
-        refuse(table, among(problems, rows), "Correct it.")
+    def __init__(self, view: View, column: str, rows: Positions, like: Sequence[str] = ()) -> None:
+        self.view, self.column, self.rows = view, column, rows
+        known = name_positions(like)
+        everyone, problems = view.labels(column, known)
+        refuse(
+            view,
+            among(problems, rows),
+            f"Correct it, or translate it with {view.recode_flag(column)} OLD NEW.",
+        )
         labels = everyone if len(rows) == len(everyone) else [everyone[row] for row in rows.tolist()]
         counts = {label: count for label, count in Counter(labels).items() if label is not None}
-        spellings: dict[str, str] = {}
+        # Y is the same as yes only where the column says nothing else: beside S, E and W, N is north.
+        key_of = answer if all(answer(label) is not None for label in counts) else label_key
+        spellings: dict[object, str] = {}
+        names = {}
         for label in sorted(counts, key=lambda label: (-counts[label], label)):
-            spellings.setdefault(label_key(label), label)
-        self.keys = sorted(spellings, key=_natural)
-        self.names = [spellings[key] for key in self.keys]
-        code_of_key = {key: code for code, key in enumerate(self.keys)}
-        codes = {None: -1} | {label: code_of_key[label_key(label)] for label in counts}
+            position = find_name(known, label)
+            names[label] = spellings.setdefault(key_of(label), label) if position is None else like[position]
+        self.names = sorted(set(names.values()), key=lambda name: _natural(label_key(name)))
+        code_of_name = {name: code for code, name in enumerate(self.names)}
+        codes = {None: -1} | {label: code_of_name[name] for label, name in names.items()}
         self.codes: Positions = np.array([codes[label] for label in labels], dtype=np.intp)
+        self.counts = np.bincount(self.codes[self.codes >= 0], minlength=len(self.names))
 
-    def equal(self, key: str) -> Mask:
-        """Which rows have the label with this key."""
-        code = self.keys.index(key) if key in self.keys else len(self.keys)
-        return np.equal(self.codes, code)
+    @property
+    def place(self) -> str:
+        return f"{self.view.table.name}, column {quote(self.view.own_name(self.column))}"
+
+    @property
+    def yes(self) -> str | None:
+        """The name that says yes, if the column says yes or no and nothing else."""
+        said = {answer(name): name for name in self.names}
+        return None if None in said else said.get(True)
+
+    def equal(self, name: str) -> Mask:
+        return np.equal(self.codes, self.names.index(name) if name in self.names else len(self.names))
+
+    def shown(self, name: str) -> str:
+        """A name with its code, where it has one."""
+        codes = [
+            code for code, label in self.view.codebook(self.column).choices.items() if label == name != code
+        ]
+        return quote(name) + (f" (code {codes[0]})" if len(codes) == 1 and codes[0] not in name else "")
+
+    def listed(self) -> str:
+        more = ", …" if len(self.names) > _LISTED_MAX else ""
+        return ", ".join(map(self.shown, self.names[:_LISTED_MAX])) + more or "nothing"
+
+    def find(self, value: Label, flag: str, notices: list[str]) -> str:
+        """The name that a flag's value stands for, by its code or its label, as a cell's would."""
+        text, book = text_of(value, flag), self.view.codebook(self.column)
+        if not text:
+            raise InputError(
+                f"{flag} {quote(value)}: that is an empty cell. Give a value from the column, "
+                f"or first name the empty cells with {recode_example(self.view, self.column, '', 'NEW')}."
+            )
+        known = name_positions(self.names)
+        try:
+            position = find_name(known, book.name(text) or "")
+        except InputError as error:
+            raise InputError(f"{self.place}, {flag}: {error}") from None
+        if position is None:
+            raise InputError(f"{self.place}: no row has {flag} {quote(value)}. Give one of {self.listed()}.")
+        name, unread = self.names[position], find_name(known, text)
+        if unread not in (None, position):
+            if book.is_swapped(text):
+                raise InputError(
+                    f"{self.place}: {flag} {quote(value)} may be meant before or after --recode, which makes "
+                    f"it {quote(name)}. Recode to words that the column does not hold, and give one of those."
+                )
+            notices.append(
+                f"{flag} {text} was read as the code {text} of {quote(self.column)}, which is {quote(name)}."
+            )
+        return name
+
+    def refuse_unlisted(self) -> None:
+        """Stop at a value that is not among the dictionary's choices."""
+        book = self.view.codebook(self.column)
+        choices = set(map(word_key, book.choices.values()))
+        for code, name in enumerate(self.names if book.closed else ()):
+            if word_key(name) not in choices and not book.is_named(name):
+                refuse_rows(
+                    self.view,
+                    self.column,
+                    self.rows[self.codes == code],
+                    f"{quote(name)} is not one of the dictionary's choices: {listed_choices(book.choices)}.",
+                    f"Correct it or the dictionary, or pass {missing_flag(self.column, [name])} "
+                    f"or {recode_example(self.view, self.column, name, 'NEW')}.",
+                )
 
 
 def _natural(key: str) -> tuple[float, str]:
@@ -79,13 +143,21 @@ def listed(labels: Iterable[str]) -> str:
     return ", ".join(shown[:_LISTED_MAX]) + (", …" if len(shown) > _LISTED_MAX else "") or "nothing"
 
 
+def missing_flag(column: str, codes: Sequence[str]) -> str:
+    return " ".join(f"--missing {shell_word(f'{column}={code}')}" for code in codes[:_LISTED_MAX])
+
+
+def recode_example(view: View, column: str, old: str, new: str) -> str:
+    return f"{view.recode_flag(column)} {shell_word(old)} {shell_word(new)}"
+
+
 def among(problems: Sequence[Problem], rows: Positions) -> list[Problem]:
     """The problems of these rows, in the table's order."""
     used = set(rows.tolist()) if problems else set()
     return sorted((problem for problem in problems if problem.row in used), key=lambda problem: problem.row)
 
 
-def refuse(table: Cells, problems: Sequence[Problem], mend: str) -> None:
+def refuse(table: Places, problems: Sequence[Problem], mend: str) -> None:
     """Raise the first problem, if there is any."""
     if problems:
         first = problems[0]
@@ -93,68 +165,6 @@ def refuse(table: Cells, problems: Sequence[Problem], mend: str) -> None:
         raise InputError(f"{table.place(first.row, first.column)}: {first.cause}{more} {mend}")
 
 
-def refuse_rows(table: Cells, column: str, rows: Positions, cause: str, mend: str) -> None:
+def refuse_rows(table: Places, column: str, rows: Positions, cause: str, mend: str) -> None:
     """Raise the same problem for these rows, if there are any."""
     refuse(table, [Problem(row, column, cause) for row in rows.tolist()], mend)
-
-
-def read_numbers(table: Cells, column: str, rows: Positions, mend: str = "Correct it.") -> Floats:
-    values, problems = table.numbers(column)
-    refuse(table, among(problems, rows), mend)
-    return values[rows]
-
-
-def number_covariate(name: str, values: Floats) -> Covariate:
-    known = values[~np.isnan(values)]
-    return Covariate(name=name, low=known.min(), high=known.max(), gaps=len(known) < len(values))
-
-
-def read_covariate(table: Cells, column: str, rows: Positions, categorical: bool) -> tuple[Covariate, Floats]:
-    """A column as numbers or else as categories, with what it accepts from a candidate."""
-    problems: list[Problem] = []
-    if not categorical:
-        numbers, problems = table.numbers(column)
-        problems = among(problems, rows)
-        if not problems:
-            _refuse_empty(table, column, rows, np.isnan(numbers[rows]))
-            covariate = number_covariate(column, numbers[rows])
-            return covariate.model_copy(update={"binary": _looks_binary(numbers[rows])}), numbers[rows]
-    labels = Labels(table, column, rows)
-    gaps = labels.codes < 0
-    _refuse_empty(table, column, rows, gaps)
-    if not categorical and not _looks_categorical(labels):
-        refuse(
-            table,
-            problems,
-            f"Correct it, or pass --categorical {shlex.quote(column)} if they are categories.",
-        )
-    if len(labels.names) > _CATEGORIES_MAX:
-        raise InputError(
-            f"{table.place(int(rows[0]), column)}: the column has {len(labels.names):,} categories, and the "
-            f"limit is {_CATEGORIES_MAX}. Merge the rare ones, or leave the column out."
-        )
-    covariate = Covariate(name=column, categories=tuple(labels.names), gaps=bool(gaps.any()))
-    return covariate, np.where(gaps, np.nan, labels.codes)
-
-
-def _looks_binary(values: Floats) -> bool:
-    """0/1 and 1/2 are how two categories are coded, and each is easily taken for the other."""
-    known = values[~np.isnan(values)]
-    return len(known) >= CODED_ROWS_MIN and np.unique(known).tolist() in ([0, 1], [1, 2])
-
-
-def _looks_categorical(labels: Labels) -> bool:
-    """Bands such as "20-50" are categories. Numbers with slips among them, units, dates and ids are not."""
-    counts = np.bincount(labels.codes[labels.codes >= 0])
-    numbers = counts[[bool(_ONLY_DIGITS.fullmatch(name)) for name in labels.names]].sum()
-    measurements = sum(bool(_STARTS_WITH_DIGITS.match(name)) for name in labels.names)
-    few = len(counts) <= min(_CATEGORIES_INFERRED_MAX, counts.sum() / 2)
-    return bool(few and 2 * numbers < counts.sum() and measurements <= _BANDS_MAX)
-
-
-def _refuse_empty(table: Cells, column: str, rows: Positions, gaps: Mask) -> None:
-    if gaps.all():
-        raise InputError(
-            f"{table.place(int(rows[0]), column)}: the column is empty in this row and in all others. "
-            "Fill it, or leave it out."
-        )

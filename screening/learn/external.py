@@ -1,21 +1,28 @@
 """External tables, read in the trial's terms. What cannot be matched to the trial is refused by name."""
 
-import math
-import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from screening.conformal import Floats
 from screening.errors import InputError
-from screening.learn.columns import Labels, Positions, listed, read_numbers, refuse_rows
+from screening.learn.coding import marks_censoring, refuse_one_side
+from screening.learn.columns import Labels, Positions, listed, refuse_rows
+from screening.learn.flags import recodes_by_column, text_of
+from screening.learn.numbers import check_values, numbers_in, refuse_words
 from screening.learn.options import Options, names
-from screening.learn.outcomes import Outcomes, key_of, marks_censoring, read_outcomes
+from screening.learn.outcomes import Outcomes, read_events, read_outcomes, rows_in_arms, scores_of
+from screening.learn.patients import pick_patients
+from screening.learn.repeats import Rows, check_repeats
 from screening.learn.trial import Trial
+from screening.learn.view import View, matching, shell_word
+from screening.model.codebook import Codebook
 from screening.model.schema import Covariate
 from screening.tables import Problem, Table
-from screening.tables.cells import fold, label_key, parse_label, parse_number, quote
+from screening.tables.cells import fold, printable, quote
+from screening.tables.columns import Words
+from screening.tables.vocabulary import Text, answer
 
 
 @dataclass(frozen=True)
@@ -28,23 +35,19 @@ class External:
     inputs: Floats
 
 
-class Translated:
-    """An external table under the trial's column names and values."""
+class Translated(View):
+    """An external table under the trial's column names and values, which the trial's codebooks then read."""
 
-    def __init__(self, table: Table, options: Options) -> None:
-        self.table = table
+    def __init__(self, table: Table, options: Options, trial: View) -> None:
+        super().__init__(table, trial.declared)
+        self._trial = trial
         renames = options.external_rename or {}
         self._own_names = {fold(new): old for old, new in renames.items() if table.has(old)}
-        self._recodes = {
-            fold(self.own_name(column)): recoded_labels(column, values)
-            for column, values in (options.external_recode or {}).items()
-        }
+        recodes = recodes_by_column(options.external_recode, "--external-recode")
+        self._recodes = {fold(self.own_name(column)): values for column, values in recodes.items()}
         self._constants: dict[str, str] = {}
         if options.external_arm is not None and not self.has(options.treatment):
-            self._constants[fold(options.treatment)] = key_of(options.external_arm, "--external-arm")
-
-    def __len__(self) -> int:
-        return len(self.table)
+            self._constants[fold(options.treatment)] = text_of(options.external_arm, "--external-arm")
 
     def own_name(self, column: str) -> str:
         return self._own_names.get(fold(column), column)
@@ -52,56 +55,75 @@ class Translated:
     def has(self, column: str) -> bool:
         return fold(column) in self._constants or self.table.has(self.own_name(column))
 
-    def recodes(self, column: str) -> dict[str, str | None]:
+    def recode_flag(self, column: str) -> str:
+        return f"--external-recode {shell_word(column)}"
+
+    def recodes(self, column: str) -> Mapping[str, str]:
         return self._recodes.get(fold(self.own_name(column)), {})
 
-    def place(self, row: int, column: str | None = None) -> str:
-        return self.table.place(row, None if column is None else self.own_name(column))
+    def cells_named(self, column: str, value: str) -> set[Text | None]:
+        """The cells that a value stands for, by this table's own labels."""
+        name = self.own_name(column)
+        try:
+            return matching(self.table.texts(name)[0], value, dict(self.table.about(name).value_labels))
+        except InputError as error:
+            raise InputError(f"{self.recode_flag(column)}: {error}") from None
 
-    def labels(self, column: str) -> tuple[list[str | None], list[Problem]]:
+    def codebook(self, column: str) -> Codebook:
+        return self._trial.codebook(column)
+
+    def texts(self, column: str) -> tuple[Sequence[Text | None], list[Problem]]:
         if fold(column) in self._constants:
-            return [self._constants[fold(column)]] * len(self), []
-        labels, problems = self.table.labels(self.own_name(column))
-        if recodes := self.recodes(column):
-            labels = [None if label is None else recodes.get(label_key(label), label) for label in labels]
-        return labels, problems
+            return [self._constants[fold(column)] or None] * len(self), []
+        texts, problems = super().texts(column)
+        if swaps := self._swaps(column):
+            texts = [swaps.get(text, text) for text in texts]
+        return texts, problems
 
-    def numbers(self, column: str) -> tuple[Floats, list[Problem]]:
-        values, problems = self.table.numbers(self.own_name(column))
-        if not (recodes := self.recodes(column)):
-            return values, problems
-        values, unsolved = values.copy(), {problem.row: problem for problem in problems}
-        for row, label in enumerate(self.table.labels(self.own_name(column))[0]):
-            if label is not None and label_key(label) in recodes:
-                try:
-                    number = parse_number(recodes[label_key(label)])
-                except InputError as error:
-                    raise InputError(f"--external-recode {column}: {error} Correct it.") from None
-                values[row] = math.nan if number is None else number
-                unsolved.pop(row, None)
-        return values, list(unsolved.values())
+    def cells(self, column: str) -> tuple[Floats, Words, list[Problem]]:
+        values, words, problems = super().cells(column)
+        if not (swaps := self._swaps(column)):
+            return values, words, problems
+        swapped: dict[Text | None, list[int]] = {}
+        for row, text in enumerate(super().texts(column)[0]):
+            if text in swaps:
+                swapped.setdefault(swaps[text], []).append(row)
+        rows = {row for each in swapped.values() for row in each}
+        values, words = values.copy(), {word: at for word, at in words.items() if word not in swaps}
+        values[list(rows)] = np.nan
+        for new, at in swapped.items():
+            if new is not None:
+                words[new] = np.array(sorted([*at, *words.get(new, ())]))
+        return values, words, [problem for problem in problems if problem.row not in rows]
 
-
-def recoded_labels(column: str, values: Mapping[object, object]) -> dict[str, str | None]:
-    """From the key of each old value to the new label, or to None for a gap."""
-    flag = f"--external-recode {column}"
-    return {key_of(str(parse_label(old) or ""), flag): parse_label(new) for old, new in values.items()}
-
-
-def read_externals(tables: list[Table], trial: Trial, options: Options) -> list[External]:
-    translated = [Translated(table, options) for table in tables]
-    _check_options(translated, options)
-    return [_read(table, trial, options) for table in translated]
+    def _swaps(self, column: str) -> dict[Text | None, Text | None]:
+        recodes = self.recodes(column).items()
+        return {cell: new or None for old, new in recodes for cell in self.cells_named(column, old)}
 
 
-def _check_options(tables: list[Translated], options: Options) -> None:
+def read_externals(
+    tables: Mapping[str, Table], trial: Trial, options: Options, notices: list[str]
+) -> list[External]:
+    """Notices call each table by its key."""
+    translated = [Translated(table, options, trial.arms.view) for table in tables.values()]
+    _check_options(translated, trial, options)
+    externals = []
+    for table, label in zip(translated, tables, strict=True):
+        found: list[str] = []
+        externals.append(_read(table, trial, options, found))
+        notices += [f"{label.capitalize()}: {notice}" for notice in found]
+    return externals
+
+
+def _check_options(tables: list[Translated], trial: Trial, options: Options) -> None:
     """An option that applies to nothing is most likely a slip, whose mismatch would stay unmended."""
     for option in "external_rename", "external_recode", "external_ignore", "external_arm", "trim":
         value = names(options.external_ignore) if option == "external_ignore" else getattr(options, option)
         given = value is not None if option == "external_arm" else bool(value)
         if given and not tables:
             raise InputError(f"--{option.replace('_', '-')} needs --external. Add it, or leave this out.")
-    used = [*options.outcome_columns, *options.features]
+    where, outcome_where, id = trial.picking
+    used = [*options.outcome_columns, *options.features, *where, *outcome_where, *filter(None, [id])]
     for old, new in (options.external_rename or {}).items():
         if not any(table.table.has(old) for table in tables):
             raise InputError(
@@ -112,7 +134,7 @@ def _check_options(tables: list[Translated], options: Options) -> None:
             raise InputError(
                 f"--external-rename: the fit uses no column {quote(new)}. Give one of {listed(used)}."
             )
-    for column in options.external_recode or {}:
+    for column in recodes_by_column(options.external_recode, "--external-recode"):
         if not any(
             fold(table.own_name(column)) == fold(table.own_name(name)) for table in tables for name in used
         ):
@@ -130,42 +152,53 @@ def _check_options(tables: list[Translated], options: Options) -> None:
 
 def _check_recoded_values(tables: list[Translated], column: str) -> None:
     holders = [table for table in tables if table.table.has(table.own_name(column))]
-    labels = {label for table in holders for label in table.table.labels(table.own_name(column))[0] if label}
-    keys = set(map(label_key, labels))
-    if absent := [key for table in holders for key in table.recodes(column) if key not in keys]:
-        raise InputError(
-            f"--external-recode {column}: no external row has the value {quote(absent[0])}. "
-            f"Give one of {listed(sorted(labels))}, or leave it out."
-        )
+    for value in (value for table in holders for value in table.recodes(column)):
+        if not any(table.cells_named(column, value) for table in holders):
+            labels = {label for table in holders for label in table.table.labels(table.own_name(column))[0]}
+            raise InputError(
+                f"--external-recode {column}: no external row has the value {quote(value)}. "
+                f"Give one of {listed(sorted(filter(None, labels)))}, or leave it out."
+            )
 
 
-def _read(table: Translated, trial: Trial, options: Options) -> External:
-    name = table.table.name
+def _read(whole: Translated, trial: Trial, options: Options, notices: list[str]) -> External:
+    name, coding = whole.table.name, trial.coding
     ignored = set(map(fold, names(options.external_ignore)))
     wanted = [feature for feature in options.features if fold(feature) not in ignored]
-    _require(table, [*options.outcome_columns, *wanted], options)
-    everyone = np.arange(len(table))
-    arms = Labels(table, options.treatment, everyone)
-    _check_arms(name, arms, trial, options)
-    if options.event is not None:
-        _check_events(table, options.event, trial)
-    outcomes = read_outcomes(table, arms, trial.coding, options)
+    _require(whole, [*options.outcome_columns, *wanted], options)
+    picking = trial.picking.within(whole.table.has, whole.own_name)
+    patients = pick_patients(whole.table, picking, options, whole.declared, whole.own_name)
+    baseline = Translated(patients.baseline, options, trial.arms.view)
+    follow_up = Translated(patients.outcome, options, trial.follow_up)
+    arms = Labels(baseline, options.treatment, np.arange(len(baseline)), trial.arms.names)
+    _check_arms(arms, trial)
+    like = Rows.of(trial.arms, coding, wanted)
+    check_repeats(Rows.of(arms, coding, wanted), options, picking.id, notices, like)
+
+    rows = rows_in_arms(arms, coding)
+    values = _read_outcome(follow_up, rows, trial, options, notices)
+    events = None
+    if trial.events is not None:
+        events = read_events(follow_up, trial.events.column, rows, values, trial.events.names)
+        _check_events(follow_up, events, trial.events, str(coding.event))
+    outcomes = read_outcomes(baseline, arms, values, events, coding, options, patients.dropped)
     if not len(outcomes.rows):
         raise InputError(f"{name}: no row is in either arm and has an outcome. Fill it, or leave it out.")
     inputs = np.full((len(outcomes.rows), len(options.inputs)), np.nan)
     for feature in wanted:
         column = trial.schema.index(feature)
-        inputs[:, column] = _read_covariate(table, trial.schema.covariates[column], outcomes.rows)
-    return External(name, len(table), outcomes, inputs)
+        covariate, ours = trial.schema.covariates[column], trial.inputs[:, column]
+        inputs[:, column] = _read_covariate(baseline, covariate, outcomes.rows, ours, notices)
+    return External(name, len(whole), outcomes, inputs)
 
 
 def _require(table: Translated, columns: list[str], options: Options) -> None:
     missing = list(dict.fromkeys(column for column in columns if not table.has(column)))
     if not missing:
         return
-    mends = [f"If it goes by another name there, pass --external-rename THAT_NAME {shlex.quote(missing[0])}."]
+    mends = [f"If it goes by another name there, pass --external-rename THAT_NAME {shell_word(missing[0])}."]
     if covariates := [column for column in missing if column in options.features]:
-        mends.append(f"To do without a covariate there, pass --external-ignore {shlex.quote(covariates[0])}.")
+        mends.append(f"To do without a covariate there, pass --external-ignore {shell_word(covariates[0])}.")
     if options.treatment in missing:
         mends.append("If all its rows are in one arm, name that arm with --external-arm.")
     raise InputError(
@@ -174,58 +207,79 @@ def _require(table: Translated, columns: list[str], options: Options) -> None:
     )
 
 
-def _check_arms(name: str, arms: Labels, trial: Trial, options: Options) -> None:
+def _check_arms(arms: Labels, trial: Trial) -> None:
     """A third therapy beside both arms is dropped. Otherwise it is more likely another coding."""
     compared = [trial.coding.treated, trial.coding.control]
-    if not set(compared) <= set(arms.keys) and not set(arms.keys) <= set(trial.arm_keys):
+    if not set(compared) <= set(arms.names) and not set(arms.names) <= set(trial.arms.names):
         raise InputError(
-            f"{name}, column {quote(options.treatment)}: the arms are {listed(arms.names)}, and the trial's "
-            f"are {listed(compared)}. Translate each with {recode_flag(options.treatment)}, where NA as "
-            "the new value drops the rows."
+            f"{arms.place}: the arms are {listed(arms.names)}, and the trial's are {listed(compared)}. "
+            f"Translate each with {recode_flag(arms.column)}, where NA as the new value drops the rows."
         )
 
 
-def _check_events(table: Translated, column: str, trial: Trial) -> None:
-    own_name = table.own_name(column)
-    place = f"{table.table.name}, column {quote(own_name)}"
+def _check_events(table: Translated, events: Labels, ours: Labels, event: str) -> None:
+    column, own_name = events.column, table.own_name(events.column)
     mend = f"Translate each value to the trial's with {recode_flag(column)}."
-    meaning = f"{quote(trial.coding.event)} means the event in the trial"
-    events = Labels(table, column, np.arange(len(table)))
-    if not set(events.keys) <= {*trial.event_keys, *(("0", "1") if trial.event_keys == ["1"] else ())}:
+    meaning = f"{quote(event)} means the event in the trial"
+    others = set(events.names) - set(ours.names)
+    if others and not (ours.names == [ours.yes] and events.yes):
         raise InputError(
-            f"{place}: it holds {listed(events.names)}, and the trial's {listed(trial.event_keys)}, "
+            f"{events.place}: it holds {listed(events.names)}, and the trial's {ours.listed()}, "
             f"where {meaning}. {mend}"
         )
-    if trial.coding.event not in events.keys:
-        raise InputError(f"{place}: {meaning}, and no row here has that value. {mend}")
-    zero_is_event = trial.coding.event == "0"
-    if (
-        fold(own_name) != fold(column)
-        and marks_censoring(own_name) != zero_is_event
-        and not table.recodes(column)
-    ):
+    if event not in events.names:
+        raise InputError(f"{events.place}: {meaning}, and no row here has that value. {mend}")
+    renamed = fold(own_name) != fold(column)
+    if renamed and marks_censoring(own_name) != (answer(event) is False) and not table.recodes(column):
         raise InputError(
-            f"{place}: {meaning}, and this column's name suggests the opposite. {mend} "
+            f"{events.place}: {meaning}, and this column's name suggests the opposite. {mend} "
             "If they agree, translate one value to itself."
         )
 
 
-def _read_covariate(table: Translated, covariate: Covariate, rows: Positions) -> Floats:
+def _read_outcome(
+    table: Translated, rows: Positions, trial: Trial, options: Options, notices: list[str]
+) -> Floats:
+    column, order = options.outcome, trial.coding.outcomes
+    if order is None:
+        numbers = numbers_in(table, column, rows)
+        refuse_words(table, column, numbers, also="In the trial it is a number.")
+        check_values(table, column, rows, numbers.values, notices, trial.outcomes.values)
+        return numbers.values
+    labels = Labels(table, column, rows, order)
+    if len(labels.names) == 1:
+        refuse_one_side(labels, np.ones(len(rows), dtype=bool))
+    if not set(labels.names) <= set(order):
+        held = Labels(table, column, rows).names
+        held = held if len(held) <= 12 else [*held[:12], "…"]
+        raise InputError(
+            f"{labels.place}: it holds {printable(', '.join(held))}, and in the trial it holds "
+            f"{printable(', '.join(order))}. Translate each value with {recode_flag(column)}, "
+            "where NA as the new value drops the rows."
+        )
+    return scores_of(labels, trial.coding)
+
+
+def _read_covariate(
+    table: Translated, covariate: Covariate, rows: Positions, ours: Floats, notices: list[str]
+) -> Floats:
     column = covariate.name
     mend = translate_or_ignore(column)
     if covariate.categories is None:
-        values = read_numbers(table, column, rows, f"In the trial it is a number. {mend}")
+        numbers = numbers_in(table, column, rows, (covariate.low, covariate.high))
+        ignore = f"To do without it there, pass --external-ignore {shell_word(column)}."
+        refuse_words(table, column, numbers, also=f"In the trial it is a number. {ignore}")
+        values = numbers.values
+        check_values(table, column, rows, values, notices, ours)
     else:
-        labels = Labels(table, column, rows)
-        known = {label_key(category): float(code) for code, category in enumerate(covariate.categories)}
-        for code, key in enumerate(labels.keys):
-            if key not in known:
-                cause = f"{quote(labels.names[code])} is not one of the trial's categories: "
-                cause += f"{listed(covariate.categories)}."
+        labels = Labels(table, column, rows, covariate.categories)
+        for code, name in enumerate(labels.names):
+            if name not in covariate.categories:
+                cause = f"{quote(name)} is not one of the trial's categories: {listed(covariate.categories)}."
                 refuse_rows(table, column, rows[labels.codes == code], cause, mend)
-        values = np.array([*(known[key] for key in labels.keys), math.nan])[labels.codes]
+        values = np.array([*map(covariate.categories.index, labels.names), np.nan])[labels.codes]
     if np.isnan(values).all():
-        mend = f"Fill it, or pass --external-ignore {shlex.quote(column)}."
+        mend = f"Fill it, or pass --external-ignore {shell_word(column)}."
         refuse_rows(table, column, rows[:1], "The column is empty in this row and in all others.", mend)
     return values
 
@@ -234,9 +288,9 @@ def translate_or_ignore(column: str) -> str:
     """How to mend a covariate that is coded differently."""
     return (
         f"Correct the file, translate each value with {recode_flag(column)}, "
-        f"or do without it there with --external-ignore {shlex.quote(column)}."
+        f"or do without it there with --external-ignore {shell_word(column)}."
     )
 
 
 def recode_flag(column: str) -> str:
-    return f"--external-recode {shlex.quote(column)} OLD NEW"
+    return f"--external-recode {shell_word(column)} OLD NEW"

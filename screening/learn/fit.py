@@ -1,8 +1,7 @@
 """The offline step, from a trial's table to a frozen model."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,11 +11,12 @@ from screening.errors import warn
 from screening.learn import checks
 from screening.learn.columns import Positions
 from screening.learn.external import read_externals
+from screening.learn.flags import Label, Recodes, Values
 from screening.learn.learners import choose_learner
 from screening.learn.learners.base import Blend, Fitted
-from screening.learn.options import Label, Names, Options
+from screening.learn.options import Names, Options
 from screening.learn.overlap import Compared, compare
-from screening.learn.record import average_effect, design_of, settings_of
+from screening.learn.record import average_effect, design_of, settings_of, wording_of
 from screening.learn.split import Split, split_trial, training_categories_first
 from screening.learn.threads import one_thread
 from screening.learn.training import Trained, frozen_effect, given_effect, train
@@ -24,7 +24,8 @@ from screening.learn.trial import Trial, read_trial
 from screening.model.model import Model, TrialRows
 from screening.model.predictor import Predictor
 from screening.model.summary import FitSummary
-from screening.tables import TableSource, read_table
+from screening.progress import progress_bar
+from screening.tables import Table, TableSource, read_table
 
 _QUANTILES = np.linspace(0, 1, 121)
 
@@ -49,6 +50,12 @@ def fit(
     covariates: Names = (),
     categorical: Names = (),
     id: str | None = None,
+    where: Values | None = None,
+    outcome_where: Values | None = None,
+    distinct_patients: bool = False,
+    missing: Values | None = None,
+    recode: Recodes | None = None,
+    dictionary: TableSource | None = None,
     treated: Label | None = None,
     control: Label | None = None,
     allocation: float | str | None = None,
@@ -56,6 +63,7 @@ def fit(
     threshold: float | None = None,
     threshold_column: str | None = None,
     lower_is_better: bool = False,
+    better: Label | None = None,
     event: str | None = None,
     event_value: Label | None = None,
     rmst_horizon: float | None = None,
@@ -64,7 +72,7 @@ def fit(
     effect_column: str | None = None,
     external: TableSource | Sequence[TableSource] | None = None,
     external_rename: Mapping[str, str] | None = None,
-    external_recode: Mapping[str, Mapping[Any, Label | None]] | None = None,
+    external_recode: Recodes | None = None,
     external_ignore: Names = (),
     external_arm: Label | None = None,
     trim: bool = False,
@@ -77,7 +85,9 @@ def fit(
     """Learn who benefits from a randomised trial, and freeze the result with its calibration rows.
 
     The keywords are the flags of `screening fit`. `external` is one table or a list of them, and `learner`
-    is a name or a scikit-learn regressor. The same tables, keywords and seed give the same model.
+    is a name or a scikit-learn regressor. A flag that repeats is a list or a dict: `where={"PARAMCD": "OS"}`,
+    `missing=[999, "age=-1"]`, `recode={"egfr": {">60": 61}}`. The same tables with their rows in the same
+    order, the same keywords and the same seed give the same model.
 
     >>> rng = np.random.default_rng(0)
     >>> x, arm = rng.normal(size=200), rng.integers(2, size=200)
@@ -102,18 +112,21 @@ def fit_details(
     learner_name, learner = choose_learner(options.learner)
     rng = np.random.default_rng(options.seed)
     notices: list[str] = []
-    rows = read_trial(read_table(trial, name="the trial"), options, notices)
+    table, externals = read_table(trial, name="the trial"), _external_tables(external)
+    rows = read_trial(table, options, notices, list(externals.values()))
     split = split_trial(rows, options, rng)
     rows = training_categories_first(rows, split)
     if check_allocation:
         checks.check_allocation(rows, options, notices)
-    checks.check_copies(rows, options, notices)
     notices += checks.trial_notices(rows, options, split.calibration)
-    compared = _read_and_compare(external, rows, split, options, notices)
+    compared = [
+        compare(each, rows, split.reference, options, label, notices)
+        for each, label in zip(read_externals(externals, rows, options, notices), externals, strict=True)
+    ]
     for notice in notices:
         warn(notice)
 
-    with one_thread(), _progress_bar(progress) as advance:
+    with one_thread(), progress_bar(1.0, "Fitting", progress) as advance:
         trained = train(rows, split, [each.external for each in compared], options, learner, rng, advance)
         effect = trained.learned.effect
         if effect is None:
@@ -125,6 +138,7 @@ def fit_details(
     everyone = np.append(trained.learned.pseudo_outcomes[: len(kept.training_inputs)], kept.pseudo_outcomes)
     summary = FitSummary(
         settings=settings_of(options, rows, learner_name),
+        wording=wording_of(options, rows),
         trial=rows.summary(),
         external=tuple(map(Compared.summary, compared, trained.learned.clipped_shares)),
         training_rows=int(split.effect.sum()),
@@ -136,28 +150,18 @@ def fit_details(
         warnings=tuple(notices),
     )
     model = Model(rows.schema, design_of(options, rows), summary, predictor, kept)
-    return Details(model, rows.outcomes.rows[split.calibration], effect, trained.features)
+    return Details(model, rows.table_rows[split.calibration], effect, trained.features)
 
 
-def _read_and_compare(
-    external: TableSource | Sequence[TableSource] | None,
-    trial: Trial,
-    split: Split,
-    options: Options,
-    notices: list[str],
-) -> list[Compared]:
+def _external_tables(external: TableSource | Sequence[TableSource] | None) -> dict[str, Table]:
+    """Each under the label that notices call it by. The model keeps those, so they name no file."""
     if external is None:
         sources: Sequence[TableSource] = []
     else:
         sources = [external] if isinstance(external, str) or not isinstance(external, Sequence) else external
-    # Notices are kept in the model, so they must not name a file.
     labels = [f"external table {number + 1}" for number in range(len(sources))]
     labels = ["the external table"] if len(labels) == 1 else labels
-    tables = [read_table(source, name=label) for source, label in zip(sources, labels, strict=True)]
-    return [
-        compare(each, trial, split.reference, options, label, notices)
-        for each, label in zip(read_externals(tables, trial, options), labels, strict=True)
-    ]
+    return {label: read_table(source, name=label) for source, label in zip(sources, labels, strict=True)}
 
 
 def _calibrate(
@@ -190,16 +194,3 @@ def _thresholds(inputs: Floats, trial: Trial, options: Options) -> Floats | floa
     if options.threshold_column is None:
         return options.threshold or 0.0
     return inputs[:, trial.schema.index(options.threshold_column)]
-
-
-@contextmanager
-def _progress_bar(shown: bool) -> Iterator[Callable[[float], object]]:
-    if not shown:
-        yield lambda share: None
-        return
-    from tqdm import tqdm
-
-    with tqdm(
-        total=1.0, desc="Fitting", bar_format="{l_bar}{bar}| {elapsed}", leave=False, miniters=0
-    ) as bar:
-        yield lambda share: bar.update(min(share, 1.0 - bar.n))

@@ -10,9 +10,10 @@ from typing import Any
 
 from screening.conformal.calibration import Score
 from screening.errors import InputError
+from screening.learn.flags import Label, Recodes, Values, recodes_by_column, values_by_column
+from screening.tables import TableSource
 from screening.tables.cells import MAX_MAGNITUDE, fold, quote, trim
 
-Label = str | float | bool
 Names = str | Sequence[str]
 
 _SEED_LIMIT = 2**63
@@ -29,13 +30,19 @@ _SINGLE_COLUMNS = (
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """Every keyword of `fit` but the tables and `progress`, with the same meanings."""
+    """Every keyword of `fit` but the trial, `external` and `progress`, with the same meanings."""
 
     treatment: str
     outcome: str
     covariates: Names = ()
     categorical: Names = ()
     id: str | None = None
+    where: Values | None = None
+    outcome_where: Values | None = None
+    distinct_patients: bool = False
+    missing: Values | None = None
+    recode: Recodes | None = None
+    dictionary: TableSource | None = None
     treated: Label | None = None
     control: Label | None = None
     allocation: float | str | None = None
@@ -43,6 +50,7 @@ class Options:
     threshold: float | None = None
     threshold_column: str | None = None
     lower_is_better: bool = False
+    better: Label | None = None
     event: str | None = None
     event_value: Label | None = None
     rmst_horizon: float | None = None
@@ -50,7 +58,7 @@ class Options:
     subgroup_column: str | None = None
     effect_column: str | None = None
     external_rename: Mapping[str, str] | None = None
-    external_recode: Mapping[str, Mapping[Any, Label | None]] | None = None
+    external_recode: Recodes | None = None
     external_ignore: Names = ()
     external_arm: Label | None = None
     trim: bool = False
@@ -77,6 +85,9 @@ class Options:
                 "--split does not apply with --effect-column, where the rows with an effect calibrate. "
                 "Leave it out."
             )
+        if self.better is not None and (self.lower_is_better or self.event is not None):
+            other = "--lower-is-better" if self.lower_is_better else "--event"
+            raise InputError(f"--better names one of two outcomes, and does not go with {other}. Give one.")
         self._check_survival()
         self._check_columns()
         _ = self.shares, self.probability
@@ -142,18 +153,18 @@ class Options:
             name = getattr(self, option)
             if not isinstance(name, str) and (name is not None or option in ("treatment", "outcome")):
                 raise InputError(f"{option}: give the name of one column, as text.")
-        for option in "lower_is_better", "trim":
+        for option in "lower_is_better", "trim", "distinct_patients":
             if getattr(self, option) not in (True, False):
                 raise InputError(f"{option}: give True or False, not {quote(getattr(self, option))}.")
-        renames, recodes = self.external_rename or {}, self.external_recode or {}
+        renames = self.external_rename or {}
         if not isinstance(renames, Mapping) or not all(
             isinstance(name, str) for name in [*renames, *renames.values()]
         ):
             raise InputError('external_rename: give a dict such as {"their_name": "trial_name"}.')
-        if not isinstance(recodes, Mapping) or not all(
-            isinstance(each, Mapping) for each in recodes.values()
-        ):
-            raise InputError('external_recode: give a dict such as {"sex": {"M": "male", "F": "female"}}.')
+        for flag, recodes in ("--recode", self.recode), ("--external-recode", self.external_recode):
+            recodes_by_column(recodes, flag)
+        for option in "where", "outcome_where", "missing":
+            values_by_column(getattr(self, option), "--" + option.replace("_", "-"))
 
     def _check_survival(self) -> None:
         if (self.event is None) != (self.rmst_horizon is None):
@@ -182,7 +193,9 @@ class Options:
             if fold(name) in roles:
                 raise InputError(f"{roles[fold(name)]} and {flag} both name {quote(name)}. Correct one.")
             roles[fold(name)] = flag
-            if fold(name) in features and not option.endswith("_column"):
+            # A score's first row is a baseline, where the outcome is that score in a later row.
+            later = option == "outcome" and self.outcome_where and self.event is None
+            if fold(name) in features and not option.endswith("_column") and not later:
                 raise InputError(
                     f"--covariates names {quote(name)}, which is the {flag} column. Leave it out: "
                     "a covariate is a measurement made before treatment."

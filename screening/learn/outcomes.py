@@ -1,40 +1,31 @@
 """The arm and the outcome of each row, read alike from the trial and from external tables."""
 
-import re
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from screening.conformal import Floats
 from screening.errors import InputError
-from screening.learn.columns import Cells, Labels, Mask, Positions, listed, read_numbers, refuse_rows
-from screening.learn.options import Label, Options, names
+from screening.learn.coding import Coding, check_events, order_outcomes, refuse_one_side
+from screening.learn.columns import Labels, Mask, Positions, missing_flag, refuse_rows
+from screening.learn.numbers import check_values, numbers_in, refuse_words
+from screening.learn.options import Options, names
 from screening.learn.survival import beyond_follow_up, jackknife
+from screening.learn.view import View
 from screening.model.summary import Arm
-from screening.tables.cells import fold, label_key, parse_label, quote
-
-_CONTROL_WORDS = frozenset({"control", "controls", "ctrl", "placebo", "sham", "untreated", "usual care"})
-_TREATED_WORDS = frozenset({"treated", "treatment", "intervention", "experimental"})
-_CENSORING_NAME = re.compile(r"cnsr|censor|zensi|censur")
-
-
-class Coding(NamedTuple):
-    """The keys of the labels that mean treated, control and an event."""
-
-    treated: str
-    control: str
-    event: str | None = None
+from screening.tables.cells import quote
+from screening.tables.vocabulary import NO, YES, bare, is_limit, says_missing, word_key
 
 
 @dataclass(frozen=True)
 class Outcomes:
-    """The rows of one table that are in either arm and have an outcome. `rows` are their positions in it."""
+    """The patients of one table who are in either arm and have an outcome. `rows` count its patients."""
 
     rows: Positions
     treated: Mask
     values: Floats
-    """The outcome as written: for a censored one, the time."""
+    """The outcome as a number: for a censored one, the time."""
     events: Mask | None
     strata: Positions
     dropped: dict[str, int]
@@ -87,98 +78,87 @@ class Outcomes:
         return longest
 
 
-def key_of(value: Label, flag: str) -> str:
-    """The key of a label that the user gave."""
-    label = parse_label(value)
-    if label is None:
-        raise InputError(f"{flag} {quote(value)}: that is an empty cell. Give a value from the column.")
-    return label_key(label)
+def rows_in_arms(arms: Labels, coding: Coding) -> Positions:
+    return np.flatnonzero(arms.equal(coding.treated) | arms.equal(coding.control))
 
 
-def choose_arms(arms: Labels, options: Options, place: str) -> Coding:
-    """The two arms to compare: as given, or where the labels leave no doubt, as they say."""
-    place = f"{place}, column {quote(options.treatment)}"
-    given = {}
-    for flag, value in ("--treated", options.treated), ("--control", options.control):
-        if value is not None:
-            given[flag] = key_of(value, flag)
-            if given[flag] not in arms.keys:
-                raise InputError(
-                    f"{place}: no row has {flag} {quote(value)}. Give one of {listed(arms.names)}."
-                )
-    treated, control = given.get("--treated"), given.get("--control")
-    if len(arms.keys) < 2:
-        raise InputError(f"{place}: it holds only {listed(arms.names)}. Give a trial with two arms.")
-    if len(arms.keys) == 2:
-        if not given:
-            zero_and_one = arms.keys == ["0", "1"]
-            treated = "1" if zero_and_one else _only(_TREATED_WORDS.intersection(arms.keys))
-            control = _only(_CONTROL_WORDS.intersection(arms.keys))
-        treated = treated or _only(set(arms.keys) - {control})
-        control = control or _only(set(arms.keys) - {treated})
-    if treated is None or control is None or treated == control:
+def read_trial_outcome(
+    view: View, rows: Positions, coding: Coding, options: Options, notices: list[str]
+) -> tuple[Coding, Floats]:
+    """These rows' outcomes, and the coding with the order of a two-valued one."""
+    column = options.outcome
+    numbers = numbers_in(view, column, rows)
+    words = {word_key(word) for word, _ in numbers.words}
+    distinct = len(np.unique(numbers.values[~np.isnan(numbers.values)])) + len(words)
+    # Words pass only as the values of a two-valued outcome.
+    only_words = distinct == len(words) and not any(says_missing(word) or is_limit(word) for word in words)
+    two_valued = options.event is None and distinct <= 2 and (only_words or options.better is not None)
+    if numbers.problems or not two_valued:
+        missing_first = sorted(numbers.words, key=lambda each: not says_missing(each[0]))
+        also = "An outcome is a number, or one of two values."
+        refuse_words(view, column, numbers._replace(words=missing_first), also)
+    check_values(view, column, rows, numbers.values, notices)
+    said = {word_key(bare(label)) for label in view.codebook(column).choices.values()}
+    if options.event is not None or (distinct > 2 and options.better is None and not {YES, NO} <= said):
+        return coding, numbers.values
+
+    labels = Labels(view, column, rows)
+    if len(labels.names) > 2:
         raise InputError(
-            f"{place}: the arms are {listed(arms.names)}. "
-            "Say which two to compare, with --treated and --control."
+            f"{labels.place}: it holds {labels.listed()}, where two values are expected, the better and the "
+            f"worse. Merge the others into them with {view.recode_flag(column)} OLD NEW, or drop them with "
+            f"{missing_flag(column, ['VALUE'])}."
         )
-    return Coding(treated, control)
+    if len(labels.names) < 2:
+        refuse_one_side(labels, np.ones(len(rows), dtype=bool))
+        return coding, numbers.values
+    order, scores = order_outcomes(labels, numbers.values, options, notices)
+    coding = coding._replace(outcomes=order, scores=scores)
+    return coding, scores_of(labels, coding)
 
 
-def _only(keys: set[str] | frozenset[str]) -> str | None:
-    return next(iter(keys)) if len(keys) == 1 else None
+def scores_of(labels: Labels, coding: Coding) -> Floats:
+    """The number that each row's two-valued outcome counts as."""
+    scores = dict(zip(coding.outcomes or (), coding.scores, strict=False))
+    return np.array([*map(scores.get, labels.names), None], dtype=np.float64)[labels.codes]
 
 
-def marks_censoring(column: str) -> bool:
-    """Whether a column's name suggests that 1 means censored, as in CDISC's CNSR."""
-    return _CENSORING_NAME.search(fold(column)) is not None
-
-
-def choose_event(events: Labels, column: str, value: Label | None, place: str) -> str:
-    """The key of the label that means an event. Reading it backwards would turn harm into benefit."""
-    place = f"{place}, column {quote(column)}"
-    if value is None:
-        if marks_censoring(column):
-            raise InputError(
-                f"{place}: the name suggests that 1 means censored. Pass --event-value 0 if it does, "
-                "as in CDISC data, or --event-value 1 if 1 means the event."
-            )
-        if not set(events.keys) <= {"0", "1"}:
-            hint = " In R's survival data it is 2." if events.keys == ["1", "2"] else ""
-            raise InputError(
-                f"{place}: it holds {listed(events.names)}. "
-                f"Say which means the event, with --event-value.{hint}"
-            )
-    key = "1" if value is None else key_of(value, "--event-value")
-    if key not in events.keys:
-        raise InputError(
-            f"{place}: no row has the event's value {quote(key)}. "
-            f"Give --event-value one of {listed(events.names)}."
-        )
-    return key
-
-
-def read_outcomes(table: Cells, arms: Labels, coding: Coding, options: Options) -> Outcomes:
-    """`arms` has a label for every row of the table."""
-    treated = arms.equal(coding.treated)
-    rows = np.flatnonzero(treated | arms.equal(coding.control))
+def read_outcomes(
+    baseline: View,
+    arms: Labels,
+    values: Floats,
+    events: Labels | None,
+    coding: Coding,
+    options: Options,
+    dropped: dict[str, int],
+) -> Outcomes:
+    """`arms` and `events` have a label for every patient, and `values` a number for those in either arm."""
+    rows = rows_in_arms(arms, coding)
     no_arm = int((arms.codes < 0).sum())
-    dropped = {"no arm": no_arm, "in another arm": len(table) - len(rows) - no_arm}
-    treated = treated[rows]
+    dropped = dropped | {"no arm": no_arm, "in another arm": len(baseline) - len(rows) - no_arm}
+    treated = arms.equal(coding.treated)[rows]
 
-    values = read_numbers(table, options.outcome, rows, "Correct it: an outcome is a number, or yes or no.")
-    known = ~np.isnan(values)
-    events = None
-    if options.event is not None and coding.event is not None:
-        refuse_rows(table, options.outcome, rows[values < 0], "The time is negative.", "Correct it.")
-        labels = Labels(table, options.event, rows)
-        events, known = labels.equal(coding.event), known & (labels.codes >= 0)
+    known, happened = ~np.isnan(values), None
+    if events is not None and coding.event is not None:
+        mend = f"Correct it. If it means missing, pass {missing_flag(options.outcome, ['VALUE'])}."
+        refuse_rows(events.view, options.outcome, rows[values < 0], "The time is negative.", mend)
+        happened, known = events.equal(coding.event)[rows], known & (events.codes[rows] >= 0)
     missing = int((~known & ~treated).sum()), int((~known & treated).sum())
 
     strata = np.zeros(len(rows), dtype=np.intp)
     for column in names(options.censoring_strata):
-        labels = Labels(table, column, rows)
+        labels = Labels(baseline, column, rows)
         mend = "Fill it, or leave the column out of --censoring-strata."
-        refuse_rows(table, column, rows[known & (labels.codes < 0)], "It is empty.", mend)
-        strata = np.unique(strata * len(labels.keys) + labels.codes, return_inverse=True)[1]
+        refuse_rows(baseline, column, rows[known & (labels.codes < 0)], "It is empty.", mend)
+        strata = np.unique(strata * len(labels.names) + labels.codes, return_inverse=True)[1]
     counted = {reason: count for reason, count in dropped.items() if count}
-    return Outcomes(rows, treated, values, events, strata, counted, missing).take(known, "no outcome")
+    return Outcomes(rows, treated, values, happened, strata, counted, missing).take(known, "no outcome")
+
+
+def read_events(view: View, column: str, rows: Positions, values: Floats, like: Sequence[str] = ()) -> Labels:
+    """Every patient's event. `values` holds the times of `rows`."""
+    events = Labels(view, column, np.arange(len(view)), like)
+    timed = np.zeros(len(view), dtype=bool)
+    timed[rows] = ~np.isnan(values)
+    check_events(events, timed)
+    return events

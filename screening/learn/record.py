@@ -1,16 +1,18 @@
 """What a model file says about its fit."""
 
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import numpy as np
 
 from screening.conformal import Floats
-from screening.learn.external import recoded_labels
+from screening.learn.flags import recodes_by_column, text_of
 from screening.learn.options import Options, names
-from screening.learn.outcomes import key_of
 from screening.learn.trial import Trial
-from screening.model.summary import Estimate, FitSettings
+from screening.model.covariate import Covariate
+from screening.model.summary import Estimate, FitSettings, Wording
 from screening.rules.evidence import Design
+from screening.tables.cells import label_key
 
 _Z_95 = 1.959964
 
@@ -38,15 +40,20 @@ def design_of(options: Options, trial: Trial) -> Design:
 def settings_of(options: Options, trial: Trial, learner: str) -> FitSettings:
     """Labels are kept by their keys and mappings are sorted, so that spelling and order change no byte."""
     recodes = {
-        column: {old: new or "" for old, new in sorted(recoded_labels(column, values).items())}
-        for column, values in sorted((options.external_recode or {}).items())
+        column: dict(sorted((label_key(old), new) for old, new in values.items()))
+        for column, values in sorted(recodes_by_column(options.external_recode, "--external-recode").items())
     }
+    declared, coding = trial.follow_up.declared, trial.coding
+
+    def key_of(value: object) -> str | None:
+        return None if value is None else label_key(text_of(value, ""))
+
     return FitSettings(
         treatment=options.treatment,
         outcome=options.outcome,
         covariates=options.features,
-        treated=trial.coding.treated,
-        control=trial.coding.control,
+        treated=label_key(coding.treated),
+        control=label_key(coding.control),
         learner=learner,
         seed=int(options.seed),
         split=options.shares if options.effect_column is None else None,
@@ -59,14 +66,46 @@ def settings_of(options: Options, trial: Trial, learner: str) -> FitSettings:
         effect_column=options.effect_column,
         subgroup_column=options.subgroup_column,
         event=options.event,
-        event_value=trial.coding.event,
+        event_value=key_of(coding.event),
         rmst_horizon=options.rmst_horizon,
         censoring_strata=names(options.censoring_strata),
         trim=options.trim,
         external_rename=dict(sorted((options.external_rename or {}).items())),
         external_recode=recodes,
         external_ignore=tuple(sorted(names(options.external_ignore))),
-        external_arm=None if options.external_arm is None else key_of(options.external_arm, "--external-arm"),
+        external_arm=key_of(options.external_arm),
+        where=_sorted(trial.picking.where),
+        outcome_where=_sorted(trial.picking.outcome_where),
+        distinct_patients=options.distinct_patients,
+        missing=_sorted(declared.missing),
+        recode={column: dict(sorted(each.items())) for column, each in sorted(declared.recodes.items())},
+        better=key_of(options.better),
+    )
+
+
+def _sorted(values: Mapping[str, Sequence[str]]) -> dict[str, tuple[str, ...]]:
+    return {column: tuple(sorted(values[column])) for column in sorted(values)}
+
+
+def wording_of(options: Options, trial: Trial) -> Wording:
+    coding, events, book = trial.coding, trial.events, trial.follow_up.codebook(options.outcome)
+    worse, better = (coding.outcomes or (None, None))[:: -1 if options.lower_is_better else 1]
+    return Wording(
+        outcome=Covariate(name=options.outcome, codebook=book).title,
+        treated=coding.treated,
+        control=coding.control,
+        better=better,
+        worse=worse,
+        event=coding.event,
+        censored=() if events is None else tuple(name for name in events.names if name != coding.event),
+        codes={
+            role: {label: code for code, label in reversed(each.choices.items()) if code not in label}
+            for role, each in (
+                ("arm", trial.arms.view.codebook(options.treatment)),
+                ("outcome", book if events is None else events.view.codebook(events.column)),
+            )
+        },
+        covariates=tuple(filter(None, (each.description() for each in trial.schema.covariates))),
     )
 
 

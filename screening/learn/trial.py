@@ -1,43 +1,46 @@
 """The randomised trial, read from its table."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from screening.conformal import Floats
 from screening.errors import InputError
-from screening.learn.columns import (
-    Labels,
-    Positions,
-    among,
-    listed,
-    number_covariate,
-    read_covariate,
-    read_numbers,
-    refuse,
-    refuse_rows,
-)
+from screening.learn.coding import Coding, choose_arms, choose_event
+from screening.learn.columns import Labels, Positions, among, listed, refuse, refuse_rows
+from screening.learn.covariates import number_covariate, read_covariate
+from screening.learn.dictionary import Dictionary
+from screening.learn.flags import EVERY_COLUMN, recodes_by_column, values_by_column
+from screening.learn.numbers import check_values, read_numbers
 from screening.learn.options import Options, names
-from screening.learn.outcomes import Coding, Outcomes, choose_arms, choose_event, read_outcomes
+from screening.learn.outcomes import Outcomes, read_events, read_outcomes, read_trial_outcome, rows_in_arms
+from screening.learn.patients import Picking, pick_patients
+from screening.learn.repeats import Rows, check_repeats
+from screening.learn.view import Declared, View
 from screening.model.schema import Covariate, Schema
 from screening.model.summary import Source
-from screening.tables import Table
+from screening.tables import Table, read_table
 from screening.tables.cells import fold, quote
 
 
 @dataclass(frozen=True)
 class Trial:
-    """`inputs` and `allocation` have one row for each of `outcomes.rows`."""
+    """`inputs`, `allocation` and `table_rows` have one row for each of `outcomes.rows`."""
 
     name: str
     rows_read: int
     schema: Schema
     coding: Coding
-    arm_keys: list[str]
-    event_keys: list[str]
     outcomes: Outcomes
     inputs: Floats
     allocation: Floats
+    table_rows: Positions
+    picking: Picking
+    arms: Labels
+    events: Labels | None
+    follow_up: View
+    """Where the outcome was read."""
 
     def summary(self) -> Source:
         treated, control = self.outcomes.arm(True), self.outcomes.arm(False)
@@ -46,58 +49,102 @@ class Trial:
         )
 
 
-def read_trial(table: Table, options: Options, notices: list[str]) -> Trial:
+def read_trial(table: Table, options: Options, notices: list[str], external: Sequence[Table] = ()) -> Trial:
+    """`external` only tells whether a condition with no column in the trial is meant for another table."""
     optional = [column for column in (options.id, options.allocation_column) if column is not None]
     table.require([*options.outcome_columns, *options.inputs, *optional])
-    everyone = np.arange(len(table))
-    arms = Labels(table, options.treatment, everyone)
-    coding = choose_arms(arms, options, table.name)
-    event_keys: list[str] = []
-    if options.event is not None:
-        events = Labels(table, options.event, everyone)
-        event = choose_event(events, options.event, options.event_value, table.name)
-        coding, event_keys = coding._replace(event=event), events.keys
-        notices += _event_notices(options.event, events, event, stated=options.event_value is not None)
+    declared = _declared(table, options, notices)
+    picking = _picking(table, external, options, notices)
+    patients = pick_patients(table, picking.within(table.has), options, declared)
+    baseline, follow_up = View(patients.baseline, declared), View(patients.outcome, declared)
+    arms = Labels(baseline, options.treatment, np.arange(len(baseline)))
+    coding = choose_arms(arms, options, notices)
+    rows = rows_in_arms(arms, coding)
+    if options.id is not None:
+        refuse(baseline, among(baseline.table.ids(options.id)[1], rows), "Correct it.")
+    everyone = Rows.of(arms, coding, options.inputs, options.allocation_column)
+    check_repeats(everyone, options, options.id, notices)
 
-    outcomes = read_outcomes(table, arms, coding, options)
+    coding, values = read_trial_outcome(follow_up, rows, coding, options, notices)
+    events = None
+    if options.event is not None:
+        events = read_events(follow_up, options.event, rows, values)
+        coding = coding._replace(event=choose_event(events, options, notices))
+    outcomes = read_outcomes(baseline, arms, values, events, coding, options, patients.dropped)
     rows = outcomes.rows
     if not len(rows) or outcomes.values.min() == outcomes.values.max():
         raise InputError(
             f"{table.name}, column {quote(options.outcome)}: the outcome is empty or the same in every row. "
-            "Give --outcome another column."
+            "Give --outcome another column"
+            + (", or take it from another row with --outcome-where." if picking.where else ".")
         )
     outcomes.check_follow_up(options, table.name, each_arm=True)
     _refuse_no_room(outcomes, options, f"{table.name}, column {quote(options.outcome)}")
-    _refuse_repeats(table, options.id or "id", rows, required=options.id is not None)
     covariates, columns = zip(
-        *(_read_input(table, name, rows, options) for name in options.inputs), strict=True
+        *(_read_input(baseline, name, rows, options, notices) for name in options.inputs), strict=True
     )
     return Trial(
         table.name,
         len(table),
         Schema(covariates=covariates),
         coding,
-        arms.keys,
-        event_keys,
         outcomes,
         np.column_stack(columns),
-        _read_allocation(table, rows, options),
+        _read_allocation(baseline, rows, options),
+        patients.rows[rows],
+        picking,
+        arms,
+        events,
+        follow_up,
     )
 
 
-def _event_notices(column: str, events: Labels, key: str, stated: bool) -> list[str]:
-    if len(events.keys) > 2:
-        others = listed(other for other in events.keys if other != key)
-        return [
-            f"In the column {quote(column)}, {others} all count as censored. That misleads if one of them "
-            "is a competing event."
-        ]
-    if not stated and fold(column).startswith("cens"):
-        return [
-            f"In the column {quote(column)}, 1 was read as the event. Check the event count, and pass "
-            "--event-value 0 if 1 means censored."
-        ]
-    return []
+def _declared(table: Table, options: Options, notices: list[str]) -> Declared:
+    """A flag that applies to nothing is most likely a slip, whose cause would stay unmended."""
+    used = [*options.outcome_columns, *options.inputs, *filter(None, [options.allocation_column])]
+    missing = values_by_column(options.missing, "--missing", table.has)
+    recodes = recodes_by_column(options.recode, "--recode")
+    for flag, columns in ("--missing", missing.keys() - {EVERY_COLUMN}), ("--recode", recodes):
+        for column in sorted(columns):
+            if fold(column) not in map(fold, used):
+                raise InputError(
+                    f"{flag}: the fit uses no column {quote(column)}. Give one of {listed(used)}."
+                )
+    dictionary = None
+    if options.dictionary is not None:
+        dictionary = Dictionary(read_table(options.dictionary, name="the dictionary"))
+        if not any(map(dictionary.has, used)):
+            raise InputError(
+                f"{dictionary.name} describes none of {listed(used)}. Give this trial's dictionary."
+            )
+        if absent := [column for column in options.features if not dictionary.has(column)]:
+            notices.append(f"The dictionary does not describe {listed(absent)}, so no limit holds there.")
+        for column in options.inputs:
+            if place := dictionary.identifier_place(column):
+                raise InputError(
+                    f"{place}: {quote(column)} is marked as an identifier, and the model and every log would "
+                    "keep its values for good. Leave it out, or if it identifies nobody, remove the mark."
+                )
+    return Declared(dictionary, missing, recodes)
+
+
+def _picking(table: Table, external: Sequence[Table], options: Options, notices: list[str]) -> Picking:
+    def is_column(name: str) -> bool:
+        return any(each.has(name) for each in (table, *external))
+
+    found = []
+    for flag, given in ("--where", options.where), ("--outcome-where", options.outcome_where):
+        found.append(values_by_column(given, flag, is_column))
+        if EVERY_COLUMN in found[-1]:
+            raise InputError(
+                f"{flag} {quote(found[-1][EVERY_COLUMN][0])}: give COL=VALUE, such as PARAMCD=OS."
+            )
+        table.require(column for column in found[-1] if not is_column(column))
+        if others := [column for column in found[-1] if not table.has(column)]:
+            notices.append(
+                f"The trial has no column {listed(others)}, so {flag} applies to external rows alone."
+            )
+    return Picking(found[0], found[1], options.id)
 
 
 def _refuse_no_room(outcomes: Outcomes, options: Options, place: str) -> None:
@@ -117,54 +164,39 @@ def _refuse_no_room(outcomes: Outcomes, options: Options, place: str) -> None:
         )
 
 
-def _refuse_repeats(table: Table, column: str, rows: Positions, required: bool) -> None:
-    """A patient with two rows could both train and calibrate."""
-    if not table.has(column):
-        return
-    ids, problems = table.ids(column)
-    problems = among(problems, rows)
-    if required:
-        refuse(table, problems, "Correct it.")
-    unread = {problem.row for problem in problems}
-    first: dict[str, int] = {}
-    for row in rows.tolist():
-        if row not in unread and first.setdefault(ids[row], row) != row:
-            raise InputError(
-                f"{table.place(row, column)}: the id {quote(ids[row])} is also in "
-                f"{table.place(first[ids[row]])}. Keep one row for each patient, or give --id the column "
-                "that tells patients apart."
-            )
-
-
-def _read_input(table: Table, name: str, rows: Positions, options: Options) -> tuple[Covariate, Floats]:
+def _read_input(
+    view: View, name: str, rows: Positions, options: Options, notices: list[str]
+) -> tuple[Covariate, Floats]:
     def is_the(column: str | None) -> bool:
         return column is not None and fold(column) == fold(name)
 
     if is_the(options.effect_column):
-        values = read_numbers(table, name, rows)
+        values = read_numbers(view, name, rows)
         if np.isnan(values).all():
             raise InputError(
-                f"{table.name}, column {quote(name)}: it is empty. Give your model's effect for each row "
+                f"{view.table.name}, column {quote(name)}: it is empty. Give your model's effect for each row "
                 "that it has never seen."
             )
-        return number_covariate(name, values[~np.isnan(values)]), values
+        check_values(view, name, rows, values, notices)
+        return number_covariate(view, name, values[~np.isnan(values)]), values
     if is_the(options.threshold_column):
-        values = read_numbers(table, name, rows)
-        refuse_rows(table, name, rows[np.isnan(values)], "It is empty.", "Give every row its threshold.")
-        return number_covariate(name, values), values
+        values = read_numbers(view, name, rows)
+        refuse_rows(view, name, rows[np.isnan(values)], "It is empty.", "Give every row its threshold.")
+        check_values(view, name, rows, values, notices)
+        return number_covariate(view, name, values), values
     categorical = any(map(is_the, [options.subgroup_column, *names(options.categorical)]))
-    covariate, values = read_covariate(table, name, rows, categorical)
+    covariate, values = read_covariate(view, name, rows, categorical, notices)
     if is_the(options.subgroup_column):
-        refuse_rows(table, name, rows[np.isnan(values)], "It is empty.", "Give every row its subgroup.")
+        refuse_rows(view, name, rows[np.isnan(values)], "It is empty.", "Give every row its subgroup.")
     return covariate, values
 
 
-def _read_allocation(table: Table, rows: Positions, options: Options) -> Floats:
+def _read_allocation(view: View, rows: Positions, options: Options) -> Floats:
     if options.allocation_column is None:
         return np.full(len(rows), options.probability)
-    values = read_numbers(table, options.allocation_column, rows)
+    values = read_numbers(view, options.allocation_column, rows)
     refuse_rows(
-        table,
+        view,
         options.allocation_column,
         rows[~((values > 0) & (values < 1))],
         "It is not above 0 and below 1.",

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -10,9 +10,9 @@ from pydantic import model_validator
 from screening.conformal import Floats
 from screening.errors import InputError
 from screening.frozen import Frozen
-from screening.tables import Problem, Table
-from screening.tables.cells import fold, parse_label, quote
-from screening.tables.columns import Positions
+from screening.tables import Problem
+from screening.tables.cells import MAX_MAGNITUDE, fold, parse_label, quote
+from screening.tables.columns import Positions, Words
 from screening.tables.notation import as_number
 from screening.tables.vocabulary import (
     NO,
@@ -21,6 +21,7 @@ from screening.tables.vocabulary import (
     Text,
     answer,
     bare,
+    find_name,
     numbered,
     says_missing,
     word_key,
@@ -61,6 +62,14 @@ class Codebook(Frozen):
             raise ValueError("a choice has no code")
         return self
 
+    def changed(self, **fields: Any) -> Self:
+        return type(self)(**{name: getattr(self, name) for name in type(self).model_fields} | fields)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        low, high = self.minimum, self.maximum
+        return -MAX_MAGNITUDE if low is None else low, MAX_MAGNITUDE if high is None else high
+
     def code(self, text: Text | None) -> str | None:
         """What a cell stands for, or None for a gap. An error gives the cause alone.
 
@@ -70,8 +79,14 @@ class Codebook(Frozen):
         """
         return self._swap(self.trace(text))
 
-    def name(self, text: Text | None) -> str | None:
-        """As `code`, but a code gives way to its label."""
+    def name(self, text: Text | None, known: Mapping[str, int] | None = None) -> str | None:
+        """As `code`, but a code gives way to its label. `known` holds the trial's `name_positions`."""
+        if isinstance(text, Labelled) and not self.choices and not self.is_swapped(text):
+            # The trial had no labels. It wrote either these words or these codes.
+            by_code = (
+                known and find_name(known, text.label) is None and find_name(known, text.code) is not None
+            )
+            text = text.code if by_code else parse_label(text.label)
         code = self.code(text)
         return None if code is None else self.choices.get(code, code)
 
@@ -85,9 +100,9 @@ class Codebook(Frozen):
         number = None if code is None else as_number(code)
         return code if number is None else number
 
-    def numbers(self, table: Table, column: str) -> Numbers:
-        """`number` for every row. Each word and each special number is looked up once."""
-        values, words, problems = table.numbers_and_words(column)
+    def numbers(self, column: str, values: Floats, words: Words, problems: list[Problem]) -> Numbers:
+        """`number` for every row, written into `values`. Each word and special number is looked up once."""
+        problems = list(problems)
         cells: list[tuple[float | Text | None, Positions]] = [*words.items()]
         cells += [(number, np.flatnonzero(values == number)) for number in self.special_numbers]
         if "" in self._swaps:
@@ -135,9 +150,12 @@ class Codebook(Frozen):
             return found
         return text
 
-    def is_named(self, value: float) -> bool:
-        """Whether a recode gives this number, which is how a user says that it is real."""
-        return any(new is not None and as_number(new) == value for new in self._swaps.values())
+    def is_named(self, value: float | str) -> bool:
+        """Whether a recode gives this number or category, which is how a user says that it is real."""
+        news = filter(None, self._swaps.values())
+        if isinstance(value, str):
+            return any(word_key(self.choices.get(new, new)) == word_key(value) for new in news)
+        return any(as_number(new) == value for new in news)
 
     def is_swapped(self, text: Text | None) -> bool:
         """Whether a recode or a code for missing names this cell."""
@@ -210,8 +228,10 @@ class Codebook(Frozen):
             return cell.label
         if word_key(cell.code) in self._swaps and own is None:
             return cell.code
-        if says_missing(cell.label) or (key in (YES, NO) and own is None):
+        if says_missing(cell.label):
             return cell.label
+        if key in (YES, NO) and own is None:
+            return f"{cell.code} = {key}"  # Only the trial's numbers can tell which of the two counts.
         if own is not None and fold(own)[:1] != fold(bare(cell.label))[:1]:
             raise InputError(
                 f"The code {cell.code} is labelled {quote(cell.label)} here, and {quote(own)} in the trial."
@@ -240,6 +260,22 @@ class Codebook(Frozen):
 
     def _code_of(self, text: str) -> str:
         return self._codes.get(word_key(text)) or self._labelled.get(word_key(text), text)
+
+
+def word_number(word: str, low: float, high: float) -> float | None:
+    """Yes or no as a number, where the column's other numbers leave no doubt which.
+
+    >>> word_number("Y", 0, 1), word_number("Y", 1, 2), word_number("2. Yes", 1, 2), word_number("no", 0, 40)
+    (1.0, None, 2.0, 0.0)
+    """
+    key, both = word_key(bare(word)), numbered(word)
+    if key not in (YES, NO):
+        return None
+    if {low, high} <= {0, 1}:
+        return float(key == YES)
+    if both is not None:
+        return float(both.code)
+    return 0.0 if key == NO and low == 0 else None
 
 
 def _as_code(text: str) -> str:

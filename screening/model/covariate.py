@@ -11,11 +11,11 @@ import numpy as np
 from screening.conformal import Floats
 from screening.errors import InputError
 from screening.frozen import Frozen
-from screening.model.codebook import Codebook, listed_choices
+from screening.model.codebook import Codebook, listed_choices, word_number
 from screening.tables import Problem, Table
 from screening.tables.cells import fold, label_key, parse_label, parse_number, quote
 from screening.tables.notation import number_or_word
-from screening.tables.vocabulary import NO, YES, Labelled, Text, answer, numbered, says_missing, word_key
+from screening.tables.vocabulary import Text, find_name, name_positions, says_missing
 
 Value = float | str | None
 
@@ -136,6 +136,25 @@ class Covariate(Frozen):
             return label or _digits(value)
         return " ".join(filter(None, [_digits(value), self.unit, label and f"({label})"]))
 
+    def description(self) -> str:
+        """What it is and what it takes, for the summary. It is empty for a plain number."""
+        book, parts = self._book, [self.title] if self.title != self.name else []
+        if self.categories is not None:
+            codes = {label: code for code, label in reversed(book.choices.items()) if code not in label}
+            shown = [f"{codes[name]} = {name}" if name in codes else name for name in self.categories]
+            parts.append("categories " + " | ".join(shown))
+        elif self._numbers:
+            labels = listed_choices({_digits(number): self.words(number) for number in self._numbers})
+            parts.append(("codes " if self.two_valued else "a number, with the codes ") + labels)
+        elif self.minimum is not None or self.maximum is not None:
+            limits = ("least", self.minimum), ("most", self.maximum)
+            parts.append(
+                " and ".join(f"at {end} {_digits(limit)}" for end, limit in limits if limit is not None)
+            )
+        if codes_for_missing := list(filter(None, self.missing)) if parts else []:
+            parts.append("missing as " + ", ".join(codes_for_missing))
+        return f"{self.name}: {'; '.join(parts)}" if parts else ""
+
     def parse(self, value: object) -> float:
         """One value, as a user gave it, as an input. The error gives the cause alone."""
         if self.codebook is None:
@@ -170,29 +189,14 @@ class Covariate(Frozen):
         if not self.continuous:
             return math.inf, -math.inf, frozenset()
         special = () if logged else (*self._book.special_numbers, *self._doubtful)
-        low, high = self.minimum, self.maximum
-        return -1e30 if low is None else low, 1e30 if high is None else high, frozenset([0.0, *special])
-
-    def answer_number(self, word: str) -> float | None:
-        """Yes as 1 and no as 0, where the trial's numbers leave room for that meaning."""
-        key = word_key(word)
-        if key == YES and {self.low, self.high} <= {0, 1}:
-            return 1.0
-        return 0.0 if key == NO and (self.low == 0 or self.high == 1 == self.low) else None
-
-    def position(self, name: str) -> float | None:
-        """The input of a category's name, if it is one."""
-        position = self._positions.get(label_key(name))
-        if position is None and self.codebook is not None and numbered(name) is None:
-            return self._answers.get(answer(name))
-        return position
+        return *self._book.limits, frozenset([0.0, *special])
 
     def _number_column(self, table: Table) -> tuple[Floats, list[Problem], dict[int, str]]:
         causes: dict[int, str] = {}
         if self.codebook is None:
             values, problems = table.numbers(self.name)
         else:
-            values, words, problems = self.codebook.numbers(table, self.name)
+            values, words, problems = self.codebook.numbers(self.name, *table.numbers_and_words(self.name))
             for word, rows in words:
                 try:
                     values[rows] = self._word(word)
@@ -208,7 +212,7 @@ class Covariate(Frozen):
             causes = dict.fromkeys(rows[gaps].tolist(), self._no_gaps) | causes
         rows = rows[~gaps]
         if not self._numbers:
-            low, high, _ = self.plain_floats(logged=True)
+            low, high = self._book.limits
             outside = values[rows]
             rows = rows[(outside < low) | (outside > high) | np.isin(outside, list(self._doubtful))]
         for row, value in zip(rows.tolist(), values[rows].tolist(), strict=True):
@@ -231,32 +235,26 @@ class Covariate(Frozen):
         return values, problems, causes
 
     def _category(self, text: Text | None) -> float:
-        position = self._position(self.category_name(text))
+        position = self._position(self._book.name(text, self._positions))
         return self._gap(text) if position is None else position
 
-    def category_name(self, text: Text | None) -> str | None:
-        """The category that a cell names, known or not."""
-        book = self._book
-        if isinstance(text, Labelled) and not book.choices and not book.is_swapped(text):
-            # The trial had no labels. It wrote either these words or these codes.
-            text = (
-                text.code
-                if self.position(text.label) is None and text.code in self._positions
-                else text.label
-            )
-        return book.name(text)
-
     def _position(self, name: str | None) -> float | None:
-        position = None if name is None else self.position(name)
-        if name is not None and position is None:
+        if name is None:
+            return None
+        position = (
+            self._positions.get(label_key(name))
+            if self.codebook is None
+            else find_name(self._positions, name)
+        )
+        if position is None:
             known = self.categories or ()
             listed = ", ".join(map(quote, known[:_CATEGORIES_LISTED_MAX]))
             more = ", …" if len(known) > _CATEGORIES_LISTED_MAX else ""
             raise InputError(f"{quote(name)} is not one of the trial's categories: {listed}{more}.")
-        return position
+        return float(position)
 
     def _word(self, word: str) -> float:
-        number = self.answer_number(word)
+        number = word_number(word, self.low, self.high)
         if number is None:
             raise InputError(self._no_code(word) if self._numbers else f"{quote(word)} is not a number.")
         return number
@@ -330,16 +328,10 @@ class Covariate(Frozen):
         return frozenset(code for code in MISSING_CODES if is_far(code) and not self._book.is_named(code))
 
     @cached_property
-    def _positions(self) -> dict[str, float]:
-        return {label_key(label): float(code) for code, label in enumerate(self.categories or ())}
-
-    @cached_property
-    def _answers(self) -> dict[bool | None, float]:
-        """The categories that say yes and no, if there is one of each."""
-        said = [(answer(name), float(code)) for code, name in enumerate(self.categories or ())]
-        said = [each for each in said if each[0] is not None]
-        in_words = any(word_key(name) in (YES, NO) for name in self.categories or ())
-        return dict(said) if len(said) == len(dict(said)) == 2 and (in_words or self.two_valued) else {}
+    def _positions(self) -> dict[str, int]:
+        if self.codebook is None:
+            return {label_key(name): position for position, name in enumerate(self.categories or ())}
+        return name_positions(self.categories or ())
 
     @cached_property
     def _spellings(self) -> dict[str, float]:

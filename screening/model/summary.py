@@ -39,6 +39,35 @@ class FitSettings(Frozen):
     external_recode: dict[str, dict[str, str]] = {}  # noqa: RUF012
     external_ignore: tuple[str, ...] = ()
     external_arm: str | None = None
+    where: dict[str, tuple[str, ...]] = {}  # noqa: RUF012
+    outcome_where: dict[str, tuple[str, ...]] = {}  # noqa: RUF012
+    distinct_patients: bool = False
+    missing: dict[str, tuple[str, ...]] = {}  # noqa: RUF012
+    """The codes given for each column. Those for every column are under the empty name."""
+    recode: dict[str, dict[str, str]] = {}  # noqa: RUF012
+    better: str | None = None
+
+
+class Wording(Frozen):
+    """How the trial was read, in its own words."""
+
+    outcome: str
+    """Its label and unit, or else its name."""
+    treated: str
+    control: str
+    better: str | None = None
+    worse: str | None = None
+    """With `better`, the values of a two-valued outcome."""
+    event: str | None = None
+    censored: tuple[str, ...] = ()
+    codes: dict[str, dict[str, str]] = {}  # noqa: RUF012
+    """For "arm" and "outcome", the code of each of those values that has one."""
+    covariates: tuple[str, ...] = ()
+    """A line for each covariate that is more than a plain number."""
+
+    def shown(self, role: str, value: str | None) -> str:
+        code = self.codes.get(role, {}).get(value or "")
+        return f'"{value}"' + ("" if code is None else f" (code {code})")
 
 
 class Arm(Frozen):
@@ -140,6 +169,8 @@ class FitSummary(Frozen):
     """Everything that `screening fit` prints."""
 
     settings: FitSettings
+    wording: Wording | None = None
+    """None in a model of format 1."""
     trial: Source
     external: tuple[ExternalSource, ...] = ()
     training_rows: int
@@ -158,6 +189,20 @@ class FitSummary(Frozen):
     @property
     def non_responder_share(self) -> float:
         return self.non_responders / max(self.calibration_rows, 1)
+
+    @property
+    def outcome_title(self) -> str:
+        return self._wording.outcome
+
+    @property
+    def _wording(self) -> Wording:
+        settings = self.settings
+        return self.wording or Wording(
+            outcome=settings.outcome,
+            treated=settings.treated,
+            control=settings.control,
+            event=settings.event_value,
+        )
 
     def text(self) -> str:
         """The summary as a short table. The warnings, which a fit gives as it runs, are left out."""
@@ -180,10 +225,14 @@ class FitSummary(Frozen):
             if settings.allocation is None
             else f"{settings.allocation:.3g}"
         )
-        arms = f'{settings.treatment}: "{settings.treated}" against "{settings.control}"'
+        words = self._wording
+        treated, control = (words.shown("arm", arm) for arm in (words.treated, words.control))
+        if rows := list(self._rows()):
+            yield "Rows", rows
+        arms = f"{settings.treatment}: treated {treated} against control {control}"
         yield "Arms", [f"{arms}, probability of treatment {allocation}"]
         yield "Outcome", list(self._outcome())
-        yield "Covariates", [", ".join(settings.covariates) or "none"]
+        yield "Covariates", [", ".join(settings.covariates) or "none", *words.covariates]
         yield "Trial", list(self.trial.lines())
         for number, source in enumerate(self.external, 1):
             yield "External" + (f" {number}" if len(self.external) > 1 else ""), list(source.lines())
@@ -196,20 +245,46 @@ class FitSummary(Frozen):
         )
         yield "Calibration", [calibration]
 
-    def _outcome(self) -> Iterator[str]:
+    def _rows(self) -> Iterator[str]:
         settings = self.settings
+        for start, conditions in (
+            ("where", settings.where),
+            ("the outcome from where", settings.outcome_where),
+        ):
+            if conditions:
+                yield f"{start} " + " and ".join(
+                    f"{column} is {' or '.join(map(_value, values))}" for column, values in conditions.items()
+                )
+        for column, codes in settings.missing.items():
+            yield f"missing in {column or 'every column'}: {', '.join(map(_value, codes))}"
+        for column, recodes in settings.recode.items():
+            yield f"recoded in {column}: " + ", ".join(
+                f"{_value(old)} as {_value(new)}" for old, new in recodes.items()
+            )
+        if settings.distinct_patients:
+            yield "taken to be different patients, unchecked"
+
+    def _outcome(self) -> Iterator[str]:
+        settings, words = self.settings, self._wording
+        outcome = settings.outcome + (f", {words.outcome}" if words.outcome != settings.outcome else "")
         if settings.rmst_horizon is None:
-            yield settings.outcome
+            yield outcome
         else:
             strata = ", ".join(settings.censoring_strata)
+            censored = " or ".join(words.shown("outcome", value) for value in words.censored)
             yield (
-                f"{settings.outcome} as restricted mean time to {settings.rmst_horizon:g}, with an event "
-                f'where {settings.event} is "{settings.event_value}"'
+                f"{outcome} as restricted mean time to {settings.rmst_horizon:g}, with an event "
+                f"where {settings.event} is {words.shown('outcome', words.event)}"
+                + (f", and censored where it is {censored}" if censored else "")
                 + (f"; censoring strata: {strata}" if strata else "")
             )
         threshold = settings.threshold_column if settings.threshold is None else f"{settings.threshold:g}"
-        direction = "lower" if settings.lower_is_better else "higher"
-        yield f"{direction} is better; to benefit is to gain more than {threshold}"
+        better = f"{'lower' if settings.lower_is_better else 'higher'} is better"
+        if words.better is not None:
+            better = (
+                f"{words.shown('outcome', words.better)} is better than {words.shown('outcome', words.worse)}"
+            )
+        yield f"{better}; to benefit is to gain more than {threshold}"
 
     def _effect_model(self) -> Iterator[str]:
         settings = self.settings
@@ -222,3 +297,7 @@ class FitSummary(Frozen):
             yield "weights: " + ", ".join(f"{name} {weight:.2f}" for name, weight in self.stack.items())
         if self.nuisance_rows:
             yield f"outcome models: {settings.learner}, trained on {self.nuisance_rows:,} other trial rows"
+
+
+def _value(text: str) -> str:
+    return f'"{text}"' if text else "empty"

@@ -88,7 +88,7 @@ def _replacing(target: Path, force: bool, private: bool) -> Iterator[BinaryIO]:
             _take_free_name(temporary, target)
     finally:
         temporary.unlink(missing_ok=True)
-    _sync_folder(target.parent)
+    sync_folder(target.parent)
 
 
 def _take_free_name(temporary: Path, target: Path) -> None:
@@ -106,7 +106,7 @@ def _take_free_name(temporary: Path, target: Path) -> None:
         raise _exists(target) from None
 
 
-def _sync_folder(folder: Path) -> None:
+def sync_folder(folder: Path) -> None:
     with suppress(OSError):  # Windows and some shares cannot open or sync a folder.
         descriptor = os.open(folder, os.O_RDONLY)
         try:

@@ -44,6 +44,11 @@ class Column:
     def cells(self, rows: slice = slice(None)) -> Sequence[Any]:
         return self._cells[rows]
 
+    def take(self, rows: Positions) -> "Column":
+        """These rows, where −1 is a gap."""
+        cells = [*self.cells(), None]
+        return Column([cells[row] for row in rows.tolist()])
+
     def plain_numbers(self, notation: Notation) -> Floats | None:
         """A new array, if a fast way shows every cell to be a number or a gap."""
         return None
@@ -84,7 +89,7 @@ class Column:
     def labels(self) -> tuple[list[str | None], Causes]:
         cells = self.cells()
         # A category has few levels, so each is parsed once. One type only, since True == 1.
-        if set(map(type, cells)) in ({str}, {int}, {bool}):
+        if set(map(type, cells)) in ({str}, {int}, {bool}, {float}):
             levels = list(set(cells))
             labels, causes = _parse_each(levels, parse_label, None)
             if not causes:
@@ -135,6 +140,9 @@ class CodedColumn(Column):
         self.about = about
         self._labelled = {each.code: each for each in about.value_labels}
         self._yes_or_no = {each.label.lower() for each in about.value_labels} >= {"yes", "no"}
+
+    def take(self, rows: Positions) -> Column:
+        return CodedColumn(super().take(rows).cells(), self.about)
 
     def numbers(self, notation: Notation) -> tuple[Floats, Causes]:
         if self._yes_or_no:  # Coded 1 and 2, they would be read backwards.

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import IO, Any, NoReturn, TypeAlias
 
 from screening.errors import InputError
-from screening.tables.cells import fold, quote
+from screening.tables.cells import Unreadable, fold, quote
 from screening.tables.columns import Column
 from screening.tables.decoding import Text
 from screening.tables.limits import MAX_GRID_CELLS, MAX_JSON_LINE_BYTES, check_width
@@ -58,7 +58,7 @@ def read_json(text: Text, name: str, decimal: str | None) -> Table:
                 cells = cells_of[key] = columns.setdefault(fold(key), (key, []))[1]
                 check_width(name, len(columns))
             if len(cells) > row:
-                faults[row] = f"The key {quote(key)} is given twice, apart from case and spaces."
+                cells[row] = Unreadable(f"The key {quote(key)} is given twice, apart from case and spaces.")
                 continue
             if len(cells) < row:
                 _check_size(name, row, len(columns))
@@ -156,12 +156,15 @@ def _parse(text: str) -> Any:
 
 
 def _object(pairs: list[tuple[str, Any]]) -> Record:
+    """A key that is there twice does harm only if its value is asked for."""
     record = dict(pairs)
     if len(record) < len(pairs):
         seen: set[str] = set()
-        for key, _ in pairs:
+        for key, value in pairs:
             if key in seen:
-                raise InputError(f"The key {quote(key)} is given twice.", field=key)
+                record[key] = Unreadable(f"The key {quote(key)} is given twice.")
+                if isinstance(value, list | dict):  # It may hold the rows themselves.
+                    raise InputError(record[key].cause, field=key)
             seen.add(key)
     return record
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from screening.errors import InputError, warn
 from screening.tables.cells import fold, printable, quote, trim
-from screening.tables.columns import SAMPLE_ROWS, About, Causes, Column, Floats, Words
+from screening.tables.columns import SAMPLE_ROWS, About, Causes, Column, Floats, Positions, Words
 from screening.tables.decoding import looks_western
 from screening.tables.layout import SUMMARY_CAUSE, summary_rows
 from screening.tables.limits import check_width
@@ -107,9 +107,16 @@ class Table:
             field=missing[0],
         )
 
+    def take(self, rows: Positions, instead: Mapping[str, Positions] | None = None) -> "Table":
+        """Some rows, which keep their places. A column in `instead` has its own, where −1 is a gap."""
+        return _Taken(self, rows, {fold(column): at for column, at in (instead or {}).items()})
+
+    def row_name(self, row: int, column: str | None = None) -> str:
+        return self._origin.locate(row)
+
     def place(self, row: int, column: str | None = None) -> str:
         """Where a data row, counted from 0, stands as the user sees it."""
-        place = f"{self.name}, {self._origin.locate(row)}"
+        place = f"{self.name}, {self.row_name(row, column)}"
         if column is None:
             return place
         return f'{place}, column "{printable(self._names.get(fold(column), column))}"'
@@ -216,3 +223,25 @@ class Table:
         if origin.header_row is not None:
             mend += f" If the names are not in row {origin.header_row}, pass --header-row."
         return mend
+
+
+class _Taken(Table):
+    """Some rows of a table. A column is copied when it is first asked for."""
+
+    def __init__(self, whole: Table, rows: Positions, instead: Mapping[str, Positions]) -> None:
+        vars(self).update(vars(whole))
+        self._whole, self._rows, self._instead, self._length = whole, rows, instead, len(rows)
+        self._taken: dict[str, Column] = {}
+        self._named_as_summary = []
+        faulty = np.flatnonzero(np.isin(rows, list(whole._faults))).tolist()
+        self._faults = {row: whole._faults[int(rows[row])] for row in faulty}
+
+    def row_name(self, row: int, column: str | None = None) -> str:
+        own = int(self._instead.get(fold(column or ""), self._rows)[row])
+        return self._whole.row_name(int(self._rows[row]) if own < 0 else own)
+
+    def _column(self, column: str) -> Column:
+        key = fold(column)
+        if key not in self._taken:
+            self._taken[key] = super()._column(column).take(self._instead.get(key, self._rows))
+        return self._taken[key]

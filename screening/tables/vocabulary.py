@@ -1,6 +1,7 @@
 """The words in which clinical data say yes, no, missing, and beyond a limit."""
 
 import re
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 from screening.tables.cells import fold, label_key
@@ -9,7 +10,7 @@ YES, NO = "yes", "no"
 
 # T and F are left out, since F is more often female.
 _ANSWERS = {
-    **dict.fromkeys(("yes", "y", "true", "checked", "ticked", "ja", "oui", "sí", "sì", "si", "sim"), YES),
+    **dict.fromkeys(("yes", "y", "true", "checked", "ticked", "ja", "oui", "sí", "sì", "sim"), YES),
     **dict.fromkeys(("no", "n", "false", "unchecked", "unticked", "nein", "nee", "nej", "non", "não"), NO),
 }
 _NUMBERED = (
@@ -83,17 +84,48 @@ def answer(label: str) -> bool | None:
     return {YES: True, "1": True, NO: False, "0": False}.get(word_key(bare(label)))
 
 
+def name_positions(names: Sequence[str]) -> dict[str, int]:
+    """What `find_name` searches. Where the names hold one yes and one no, any word for those finds them."""
+    positions = {_spelling(name): position for position, name in enumerate(names)}
+    said = {position: yes for position, name in enumerate(names) if (yes := answer(name)) is not None}
+    for position, yes in said.items():
+        if sorted(said.values()) == [False, True] or (
+            _spelling(names[position]) in (YES, NO, "true", "false")
+        ):
+            for key in (YES, "1") if yes else (NO, "0"):
+                positions.setdefault(key, position)
+    return positions
+
+
+def find_name(positions: Mapping[str, int], text: str) -> int | None:
+    """The position of the category that a text names.
+
+    >>> [find_name(name_positions(names), "yes") for names in (["N", "Y"], ["0", "1"], ["1", "2"])]
+    [1, 1, None]
+    """
+    return positions.get(
+        _spelling(text),
+        positions.get(
+            word_key(text), positions.get(word_key(bare(text)) if answer(text) is not None else "")
+        ),
+    )
+
+
+def _spelling(name: str) -> str:
+    return fold(name) if fold(name) in _ANSWERS else word_key(name)
+
+
 def is_limit(text: str) -> bool:
     """Whether a text gives only a bound on a number, as >60 and 90+ do."""
     return _LIMIT.fullmatch(fold(text).replace(" ", "")) is not None
 
 
 def says_missing(label: str) -> bool:
-    """Whether a label, or one of its alternatives, says that there is no value.
+    """Whether a label, or the first of its alternatives, says that there is no value.
 
     >>> says_missing("9. Don't know / refused"), says_missing("N/A"), says_missing("Missing teeth")
     (True, True, False)
     """
     text = fold(bare(label))
-    parts = [text, *re.split(r"[/,;:(]| or | - ", text)]
+    parts = text, re.split(r"[/,;:(]| or | - ", text)[0]
     return any(_MISSING.fullmatch(" ".join(re.findall(r"\w+", part))) for part in parts)

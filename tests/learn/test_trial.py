@@ -126,7 +126,7 @@ def test_words_and_bands_are_categories(cells, categories):
 @pytest.mark.parametrize(
     ("cells", "message"),
     [
-        (["1.5", "2", "<0.5"], r'row 3, column "x2": "<0.5" is not a number.*--categorical x2'),
+        (["1.5", "2", "<0.5"], r'row 3, column "x2": "<0.5" is not a number.*--recode x2'),
         ([f"{weight} kg" for weight in range(50, 80)], r'row 1, column "x2": "50 kg" is not a number'),
         ([f"2020-01-{day:02}" for day in range(1, 29)], 'row 1, column "x2"'),
         ([f"P{number}" for number in range(300)], 'row 1, column "x2"'),

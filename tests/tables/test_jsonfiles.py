@@ -47,8 +47,7 @@ def test_one_object_is_one_row(read_json):
 
 
 BAD_LINES = {
-    '{"id": 1, "id": 2}': "given twice",
-    '{"id": 1, "covariates": {"id": 2}}': "given twice",
+    '{"id": 1, "covariates": {}, "covariates": {}}': "given twice",
     '{"age": NaN}': "NaN is not valid JSON",
     '{"age": -Infinity}': "Infinity is not valid JSON",
     '{"id": 1,}': "not valid JSON at character",
@@ -71,8 +70,11 @@ def test_a_bad_line_costs_only_itself(read_json, line):
     assert table.place(1).endswith("a.json, line 3")
 
 
-def test_keys_that_collide_spoil_their_row(read_json):
-    assert "given twice" in causes(read_json(f'{FIRST}\n{{"id": 2, "age": 1, "Age": 2}}').numbers("age"))[1]
+@pytest.mark.parametrize("again", ['"age": 2', '"Age": 2', '"covariates": {"age": 2}'])
+def test_a_key_given_twice_spoils_only_its_own_value(read_json, again):
+    table = read_json(f'{FIRST}\n{{"id": 2, "age": 1, {again}}}')
+    assert "given twice" in causes(table.numbers("age"))[1]
+    assert table.ids("id") == (["7", "2"], [])
 
 
 @pytest.mark.parametrize(
