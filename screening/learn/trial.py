@@ -174,8 +174,8 @@ def _read_input(
         values = read_numbers(view, name, rows)
         if np.isnan(values).all():
             raise InputError(
-                f"{view.table.name}, column {quote(name)}: it is empty. Give your model's effect for each row "
-                "that it has never seen."
+                f"{view.table.name}, column {quote(name)}: it is empty. Give your model's effect for each "
+                "row that it has never seen."
             )
         check_values(view, name, rows, values, notices)
         return number_covariate(view, name, values[~np.isnan(values)]), values

@@ -10,7 +10,7 @@ from screening.ledger.reading import holds, require_head
 from screening.ledger.records import START, Receipt, digest
 from screening.stores.base import DAMAGE_MEND, Store
 from screening.streams.replay import replay
-from screening.tables.atomic import _sync_folder
+from screening.tables.atomic import sync_folder
 
 _SOUND, _DAMAGED = ".jsonl", ".damaged"
 _FILE = re.compile(r"([0-9]{12})-([0-9a-f]{64})(\.jsonl|\.damaged)")
@@ -87,7 +87,7 @@ class Backups:
 
     def _keep(self, unfinished: Path, receipt: Receipt, suffix: str) -> Path:
         path = unfinished.replace(self._path(receipt, suffix))
-        _sync_folder(self.folder)
+        sync_folder(self.folder)
         return path
 
     def _prune(self, replayed: Path, kept: int) -> None:
