@@ -16,9 +16,11 @@ from screening.service.config import Config
 from screening.service.metrics import Metrics
 from screening.service.openapi import add_bearer
 from screening.service.refusals import Refusal, refuse
-from screening.service.routes import audit, candidates, operations, page, streams
+from screening.service.routes import audit, candidates, corrections, lists, operations, page, streams, uploads
 from screening.service.worker import Worker
 
+# Routes are tried in order, so the two that must be fast come first.
+_ROUTERS = operations, candidates, streams, lists, corrections, uploads, audit, page
 _HEADERS = [(b"cache-control", b"no-store"), (b"x-content-type-options", b"nosniff")]
 
 
@@ -34,10 +36,7 @@ def create_app(config: Config) -> FastAPI:
         title="conformal-screening",
         summary="Submit a candidate, and get a final decision on whether to enroll them.",
         version=importlib.metadata.version("conformal-screening"),
-        # Routes are tried in order, so the two that must be fast come first.
-        routes=[
-            route for each in (operations, candidates, streams, audit, page) for route in each.router.routes
-        ],
+        routes=[route for each in _ROUTERS for route in each.router.routes],
         lifespan=lifespan,
         redirect_slashes=False,
         # FastAPI's own pages load scripts from another origin.

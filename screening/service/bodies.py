@@ -1,21 +1,19 @@
 """What requests and answers hold. These classes are the OpenAPI description's schemas."""
 
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationError
-from starlette.requests import Request
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
 from screening.ledger.words import TEXT_LENGTH_MAX
+from screening.model.schema import Value
 from screening.rules.strata_table import Stratum
-from screening.service.config import BODY_BYTES_MAX
-from screening.service.refusals import Refusal
 from screening.service.tokens import Role
+from screening.service.uploads import Row
 from screening.streams.status import Status
-from screening.tables.cells import printable
 
 _Reason = Annotated[str, StringConstraints(strip_whitespace=True, max_length=TEXT_LENGTH_MAX)]
-_FIELD_LENGTH_MAX = 200
-_CAUSES = {"missing": "It is missing", "extra_forbidden": "This route takes no such field"}
+_Entries = dict[str, float | str | int | bool | None]
+Standing = Literal["enrolled", "not enrolled", "withdrawn"]
 
 
 class _Request(BaseModel):
@@ -25,7 +23,7 @@ class _Request(BaseModel):
 
 class Candidate(_Request):
     id: str | int = Field(description="A study number, never a name.", examples=["north-0001"])
-    covariates: dict[str, float | str | int | bool | None] = Field(
+    covariates: _Entries = Field(
         description="Null is a gap. Names that the model does not use are dropped.",
         examples=[{"x1": 0.3, "x2": -0.1}],
     )
@@ -36,8 +34,21 @@ class NewNote(_Request):
     reason: _Reason = Field(min_length=1)
 
 
+class NewCorrection(_Request):
+    covariates: _Entries = Field(description="The changed values alone.", examples=[{"x1": 0.8}])
+    reason: _Reason = Field(min_length=1)
+
+
 class Act(_Request):
     reason: _Reason = ""
+
+
+class Reasoned(_Request):
+    reason: _Reason = Field(min_length=1)
+
+
+class Approval(_Request):
+    """Empty."""
 
 
 class Error(BaseModel):
@@ -56,7 +67,7 @@ class Caller(BaseModel):
 
 
 class Decision(BaseModel):
-    """Durable and final. Not enrolled means too little evidence, not no benefit."""
+    """Durable. Not enrolled means too little evidence, not no benefit."""
 
     seq: int
     id: str
@@ -71,6 +82,11 @@ class Decision(BaseModel):
     actor: str
     guarantee: str
     stratum: Stratum | None
+    site: str
+    status: Standing = Field(
+        description="As it stands now. Act on this: a withdrawal leaves `enroll` as it was."
+    )
+    corrected: bool
 
 
 class Note(BaseModel):
@@ -81,13 +97,96 @@ class Note(BaseModel):
     reason: str
 
 
+class Change(BaseModel):
+    old: Value
+    new: Value
+
+
+class _Act(BaseModel):
+    time: str
+    actor: str
+    site: str = Field(description="The actor's.")
+    reason: str | None
+    changes: dict[str, Change]
+    receipt: str
+
+
+class Event(_Act):
+    seq: int
+    kind: str = Field(
+        description="decision, request, decline, amendment, withdrawal, or correction (a note)."
+    )
+    via: str | None = Field(description="How the act came. A stream of format 1 does not say.")
+    enroll: bool | None
+
+
+class Correction(_Act):
+    """A request for a correction. It says nothing of what the decision would be."""
+
+    number: int
+    id: str
+
+
 class DecisionOnRecord(Decision):
-    covariates: dict[str, float | str | None]
+    covariates: dict[str, Value]
     notes: list[Note]
+    comparison: str = Field(description="What the effect was compared with, in words.")
+    events: list[Event]
+    request: Correction | None = Field(description="The correction that waits for an admin, if any.")
+    correctable: bool = Field(description="False in a stream of format 1.")
+
+
+class Listed(BaseModel):
+    id: str
+    site: str
+    status: Standing
+    time: str
+    actor: str
+    effect: float
+    receipt: str
+    corrected: bool
+
+
+class ListPage(BaseModel):
+    candidates: list[Listed]
+    next: int | None = Field(description="The `before` of the next page, or null at the end.")
+
+
+class SiteCounts(BaseModel):
+    site: str
+    screened: int
+    enrolled: int = Field(description="With those who later withdrew.")
+    withdrawn: int
+    active: int = Field(description="Enrolled, and not withdrawn.")
+
+
+class CheckedRow(Row):
+    duplicate: bool = Field(
+        description="Whether the stream or an earlier row has this id, with these values."
+    )
+
+
+class CheckedList(BaseModel):
+    rows: list[CheckedRow]
+    warnings: list[str]
+
+
+class DecidedRow(Row):
+    decision: Decision | None
+
+
+class DecidedList(BaseModel):
+    rows: list[DecidedRow]
 
 
 class Recorded(BaseModel):
     receipt: str
+
+
+class Choice(BaseModel):
+    label: str
+    entry: str = Field(description="What to send.")
+    value: Value = Field(description="What the log keeps.")
 
 
 class Covariate(BaseModel):
@@ -97,6 +196,17 @@ class Covariate(BaseModel):
     high: float | None
     binary: bool = Field(description="Whether `low` and `high` are the only numbers that it takes.")
     gaps: bool = Field(description="Whether it may be empty.")
+    label: str
+    unit: str | None
+    choices: list[Choice] | None = Field(description="Every value that it takes, unless it is continuous.")
+    minimum: float | None = Field(description="With `maximum`, the limits beyond which a value is refused.")
+    maximum: float | None
+    far_below: float | None = Field(
+        description="With `far_above`, where the page asks for a second confirmation."
+    )
+    far_above: float | None
+    missing: tuple[str, ...] = Field(description="Codes that are read as empty.")
+    recodes: dict[str, str] = Field(description="Texts that are read as another value.")
 
 
 class StreamForSite(BaseModel):
@@ -114,7 +224,9 @@ class StreamInFull(Status):
 
 class StreamListed(BaseModel):
     stream: str
-    status: str = Field(description="open, paused or closed; or else lost_tail, damaged or unavailable.")
+    status: str = Field(
+        description="open, full, paused or closed; or else lost_tail, damaged or unavailable."
+    )
 
 
 class LogPage(BaseModel):
@@ -128,49 +240,10 @@ class Point(BaseModel):
     time: str
     decided: int
     enrolled: int
+    active: int = Field(description="Those enrolled by then, as corrected, who had not withdrawn.")
     level: float
     wealth: float | None
 
 
 class Health(BaseModel):
     status: str
-
-
-Body = TypeVar("Body", bound=_Request)
-
-
-async def read_body(request: Request, shape: type[Body]) -> Body:
-    """The request's JSON, read only after its token was accepted, and only up to the limit."""
-    data, more = b"", True
-    if int(request.headers.get("content-length", 0)) > BODY_BYTES_MAX:
-        raise _too_large()
-    while more:
-        message = await request.receive()
-        if message["type"] != "http.request":
-            raise Refusal(400, "bad_request", "The connection closed before the body was whole.")
-        data, more = data + message.get("body", b""), message.get("more_body", False)
-        if len(data) > BODY_BYTES_MAX:
-            raise _too_large()
-    try:
-        return shape.model_validate_json(data or b"{}")
-    except ValidationError as error:
-        raise _invalid(error) from None
-
-
-def _too_large() -> Refusal:
-    message = (
-        f"The body is larger than {BODY_BYTES_MAX:,} bytes. Send one candidate, with its covariates alone."
-    )
-    return Refusal(413, "too_large", message)
-
-
-def _invalid(error: ValidationError) -> Refusal:
-    fault = error.errors(include_input=False)[0]
-    place = [printable(str(part)[:_FIELD_LENGTH_MAX]) for part in fault["loc"]]
-    if not place:
-        return Refusal(422, "invalid", f"The body is not a JSON object. {fault['msg']}.")
-    if place[0] == "covariates" and len(place) > 1:
-        message = f'covariate "{place[1]}": It is not a finite number, text, true, false or null.'
-        return Refusal(422, "invalid", message, place[1])
-    cause = _CAUSES.get(fault["type"], fault["msg"])
-    return Refusal(422, "invalid", f"{place[0]}: {cause}. Correct it and send the request again.", place[0])

@@ -11,6 +11,7 @@ import numpy as np
 
 from screening.errors import StoreError
 from screening.ledger.reading import PAGE_RECORDS
+from screening.ledger.words import Actor
 from screening.service.config import WAITING_MAX
 from screening.service.refusals import Refusal
 from screening.service.streams import Served
@@ -20,7 +21,7 @@ from screening.streams.stream import Answer
 class _Arrival(NamedTuple):
     id: str
     inputs: list[float]
-    actor: str
+    actor: Actor
     answer: asyncio.Future[Answer]
 
 
@@ -28,14 +29,14 @@ class CommitQueue:
     """One stream's queue in one worker. While a commit is under way, the next one gathers."""
 
     def __init__(self, served: Served, observe_commit: Callable[[float], None]) -> None:
-        self.schema = served.stream.model.schema
+        self.stream = served.stream
         self._served, self._observe_commit = served, observe_commit
         self._waiting: deque[_Arrival] = deque()
         self._draining: asyncio.Task[None] | None = None
         # A thread of its own, so that no download or slow read can keep a commit waiting for one.
         self._thread = ThreadPoolExecutor(1, "commit")
 
-    def submit(self, id: str, inputs: list[float], actor: str) -> asyncio.Future[Answer]:
+    def submit(self, id: str, inputs: list[float], actor: Actor) -> asyncio.Future[Answer]:
         if len(self._waiting) >= WAITING_MAX:
             raise Refusal(503, "unavailable", "Too many candidates are waiting. Send the same request again.")
         answer = asyncio.get_running_loop().create_future()
@@ -72,7 +73,7 @@ class CommitQueue:
             started = time.perf_counter()
             batch += self._take(PAGE_RECORDS)
             ids, inputs, actors, _ = zip(*batch, strict=True)
-            answers = self._served.stream.submit(ids, np.array(inputs), actors)
+            answers = self.stream.submit(ids, np.array(inputs), actors)
         self._observe_commit(time.perf_counter() - started)
         return answers
 

@@ -14,6 +14,7 @@ from screening.errors import (
     InputError,
     LostTailError,
     NotFoundError,
+    OwnRequestError,
     ScreeningError,
     StreamStoppedError,
     VerificationError,
@@ -28,14 +29,15 @@ _log = logging.getLogger("screening")
 _logged_at: dict[str, float] = {}
 
 _INPUT_ERRORS = (
+    (OwnRequestError, 403, "forbidden"),
     (ConflictError, 409, "conflict"),
     (StreamStoppedError, 409, "stopped"),
     (NotFoundError, 404, "not_found"),
 )
 # A store's own messages name its address, so sites and strangers get these in their place.
 _OUTAGES = {
-    "lost_tail": "The store has lost records that this server saw, so nobody is decided. An admin must bring "
-    "them back with `screening restore`. Keep your receipts.",
+    "lost_tail": "The store has lost records that this server saw or backed up, so nobody is decided. An "
+    "admin must bring them back with `screening restore`. Keep your receipts.",
     "damaged": "The stream's log is damaged, so nobody is decided. An admin must restore it from an export.",
     "unavailable": "The store is unavailable. Send the same request again: nobody is ever decided twice.",
 }

@@ -72,8 +72,8 @@ Item = TypeVar("Item")
 class _Key(Generic[Item]):
     """A list that the store keeps under one key."""
 
-    def __init__(self, name: str, items: TypeAdapter[list[Item]]) -> None:
-        self._name, self._items = name, items
+    def __init__(self, name: str, items: TypeAdapter[list[Item]], mend: str) -> None:
+        self._name, self._items, self._mend = name, items, mend
 
     def read(self, store: Store) -> list[Item]:
         return self._parse(store, store.get(self._name))
@@ -90,13 +90,17 @@ class _Key(Generic[Item]):
             return self._items.validate_json(data or b"[]")
         except ValueError:
             raise StoreError(
-                f'{store.location}: the key "{self._name}" cannot be read. Delete it, and create the tokens '
-                "again."
+                f'{store.location}: the key "{self._name}" cannot be read. Delete it (in Redis it is '
+                f"PREFIX:key:{self._name}, and in SQLite a row of the table keys). {self._mend}"
             ) from None
 
 
-_ENTRIES = _Key("tokens", TypeAdapter(list[_Entry]))
-_TERMS = _Key("token-terms", TypeAdapter(list[_Terms]))
+_ENTRIES = _Key("tokens", TypeAdapter(list[_Entry]), "Then create every token again, under its old name.")
+_TERMS = _Key(
+    "token-terms",
+    TypeAdapter(list[_Terms]),
+    "Then give each token its --site, --prefix and --expires again, with --rotate.",
+)
 
 
 def fingerprint(secret: bytes) -> str:

@@ -1,7 +1,10 @@
 """All that one worker process holds. None of it is needed to carry on after the worker is killed."""
 
 import asyncio
+from collections.abc import Callable
+from typing import TypeVar
 
+from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 
 from screening.service.access import Admission
@@ -12,6 +15,9 @@ from screening.service.history import History
 from screening.service.metrics import Metrics
 from screening.service.streams import Streams
 from screening.service.tokens import read_tokens
+from screening.streams.stream import Stream
+
+Result = TypeVar("Result")
 
 
 class Worker:
@@ -21,6 +27,8 @@ class Worker:
         self.admission = Admission(lambda: read_tokens(self.streams.store), config.rate)
         self.health = HealthCheck(self.streams)
         self.metrics = Metrics()
+        self.uploading = asyncio.Semaphore()
+        """Held while an uploaded file is read."""
         self._queues: dict[str, CommitQueue] = {}
         self._histories: dict[str, History] = {}
 
@@ -32,7 +40,23 @@ class Worker:
         return self._queues[name]
 
     def history(self, name: str) -> History:
-        return self._histories.setdefault(name, History(self.streams.store, name))
+        return self._histories.setdefault(name, History(self.read(name)))
+
+    async def write(self, name: str, act: Callable[[Stream], Result]) -> Result:
+        """Add to a stream's log, in a thread and in this worker's turn."""
+
+        def write() -> Result:
+            served = self.streams.get(name)
+            with served.witness.turn():
+                return act(served.stream)
+
+        return await run_in_threadpool(write)
+
+    def read(self, name: str) -> Stream:
+        """A stream that is known to hold all that this server has seen of it. This may block."""
+        served = self.streams.get(name)
+        served.refresh()
+        return served.stream
 
     def close(self) -> None:
         for queue in self._queues.values():

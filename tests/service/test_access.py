@@ -7,9 +7,10 @@ import screening
 from screening.service import access, tokens
 from screening.service.config import BURST_SECONDS
 from screening.stores import open_store
-from tests.support.service import STREAM, STRONG, WEAK, bearer, new_token
+from tests.support.service import STREAM, STRONG, WEAK, WITHDRAWAL, bearer, new_token
 
-NOTE = {"type": "withdrawal", "reason": "Withdrew consent"}
+CORRECTION = {"covariates": {"x1": 0.8}, "reason": "Mistyped"}
+LIST = b"id,x1,x2\nnew,0.5,0.5\n"
 # Each route, a body for it, and the status that it gives to north (a site), an auditor and an admin.
 ROUTES = {
     ("GET", "/v1/me"): (None, 200, 200, 200),
@@ -17,7 +18,17 @@ ROUTES = {
     ("GET", "/v1/streams/{name}"): (None, 200, 200, 200),
     ("POST", "/v1/streams/{name}/candidates"): ({"id": "new", "covariates": STRONG}, 201, 403, 201),
     ("GET", "/v1/streams/{name}/decisions/{id}"): (None, 200, 200, 200),
-    ("POST", "/v1/streams/{name}/decisions/{id}/notes"): (NOTE, 201, 403, 201),
+    ("POST", "/v1/streams/{name}/decisions/{id}/notes"): (WITHDRAWAL, 201, 403, 201),
+    ("POST", "/v1/streams/{name}/decisions/{id}/corrections"): (CORRECTION, 201, 403, 201),
+    ("GET", "/v1/streams/{name}/corrections"): (None, 200, 200, 200),
+    ("POST", "/v1/streams/{name}/corrections/{number}/approve"): (None, 403, 403, 200),
+    ("POST", "/v1/streams/{name}/corrections/{number}/decline"): ({"reason": "No source"}, 403, 403, 200),
+    ("GET", "/v1/streams/{name}/candidates"): (None, 200, 200, 200),
+    ("GET", "/v1/streams/{name}/candidates.{suffix}"): (None, 200, 200, 200),
+    ("GET", "/v1/streams/{name}/sites"): (None, 403, 200, 200),
+    ("POST", "/v1/streams/{name}/uploads/check"): (LIST, 200, 403, 200),
+    ("POST", "/v1/streams/{name}/uploads/decide"): (LIST, 200, 403, 200),
+    ("POST", "/v1/streams/{name}/uploads/results.{suffix}"): (LIST, 200, 403, 200),
     ("GET", "/v1/streams/{name}/log"): (None, 403, 200, 200),
     ("GET", "/v1/streams/{name}/history"): (None, 403, 200, 200),
     ("GET", "/v1/streams/{name}/export"): (None, 403, 200, 200),
@@ -25,6 +36,7 @@ ROUTES = {
     ("POST", "/v1/streams/{name}/resume"): (None, 403, 403, 200),
     ("POST", "/v1/streams/{name}/close"): (None, 403, 403, 200),
 }
+POSTS_THAT_READ = ("check", "results.{suffix}")
 OPEN_ROUTES = ("/healthz", "/readyz", "/metrics")
 
 
@@ -45,16 +57,22 @@ def test_each_route_admits_its_roles_alone(api, stream, memory_url, method, path
     }
     tokens.revoke_token(open_store(memory_url), "revoked")
     api.submit("north", "N-1")
+    number = api.ask("north", "N-1", WEAK).json()["number"]
     if path.endswith("resume"):
         stream.pause()
 
+    writes = method == "POST" and not path.endswith(POSTS_THAT_READ)
     refused = {None: 401, "wrong": 401, "revoked": 401} | ({"elsewhere": 403} if "{name}" in path else {})
     for who, status in (refused | expected).items():
         before = stream.status().receipt
-        sent = body | {"id": who} if body and "id" in body else body
-        response = api.call(who, method, path.format(name="stage-2", id="N-1"), json=sent)
+        if body is LIST:
+            sent = {"content": LIST.replace(b"new", str(who).encode())}
+        else:
+            sent = {"json": body | {"id": who} if body and "id" in body else body}
+        url = path.format(name="stage-2", id="N-1", number=number, suffix="csv")
+        response = api.call(who, method, url, **sent)
         assert response.status_code == status, who
-        assert (stream.status().receipt != before) == (method == "POST" and status < 300), who
+        assert (stream.status().receipt != before) == (writes and status < 300), who
         assert ("WWW-Authenticate" in response.headers) == (status == 401)
         assert response.headers["Cache-Control"] == "no-store"
 
@@ -82,11 +100,16 @@ def test_a_limited_token_cannot_tell_which_other_streams_exist(api, model, memor
 
 
 def test_another_sites_candidate_looks_like_no_candidate(api):
-    paths = f"{STREAM}/decisions/S-1", f"{STREAM}/decisions/S-1/notes"
-    before = api.get("north", paths[0]), api.post("north", paths[1], NOTE)
+    def tries():
+        return (
+            api.get("north", f"{STREAM}/decisions/s-1"),
+            api.withdraw("north", "s-1"),
+            api.ask("north", "s-1"),
+        )
+
+    before = tries()
     api.submit("south", "S-1")
-    after = api.get("north", paths[0]), api.post("north", paths[1], NOTE)
-    assert [(each.status_code, each.text) for each in after] == [(404, each.text) for each in before]
+    assert [(each.status_code, each.text) for each in tries()] == [(404, each.text) for each in before]
 
 
 def test_a_site_cannot_test_guesses_at_another_sites_covariates(api):
@@ -99,12 +122,17 @@ def test_a_site_cannot_test_guesses_at_another_sites_covariates(api):
 
 def test_what_a_site_can_read_does_not_change_with_other_sites_candidates(api):
     def seen():
-        return [api.get("north", path).json() for path in ("/v1/streams", STREAM)]
+        below = "", "/candidates", "/candidates?search=S", "/candidates.csv", "/corrections", "/decisions/N-1"
+        return [api.get("north", path).text for path in ("/v1/streams", *(STREAM + each for each in below))]
 
+    api.submit("north", "N-1")
     before = seen()
-    api.submit("south", "S-1")
+    for id in "S-1", "S-2":
+        api.submit("south", id)
+    assert {api.ask("south", "S-1", WEAK).status_code, api.withdraw("south", "S-2").status_code} == {201}
     assert seen() == before
-    assert before[1].keys() == {"stream", "status", "guarantee", "covariates"}
+    assert api.get("north", f"{STREAM}/candidates?site=south").status_code == 403
+    assert json.loads(before[1]).keys() == {"stream", "status", "guarantee", "covariates"}
 
 
 def test_a_site_is_not_shown_the_tie_breaker_or_the_wealth(api):

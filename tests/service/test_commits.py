@@ -4,12 +4,15 @@ import threading
 import pytest
 
 from screening.errors import ConflictError, StoreError
+from screening.ledger.words import Actor
 from screening.service import witness
 from screening.service.commits import CommitQueue
 from screening.service.config import WAITING_MAX
 from screening.service.refusals import Refusal
 from screening.service.streams import Streams
 from screening.streams.decision import Decision
+
+NORTH = Actor("north")
 
 
 class SlowStore:
@@ -48,10 +51,10 @@ def behind_a_commit(queue, store, arrivals, meanwhile=lambda: None):
     """The answers to a first arrival, and to those that come while its commit is under way."""
 
     async def run():
-        answers = [queue.submit("first", [0.5, 0.5], "north")]
+        answers = [queue.submit("first", [0.5, 0.5], NORTH)]
         await asyncio.to_thread(store.entered.wait)
         try:
-            answers += [queue.submit(id, inputs, "north") for id, inputs in arrivals]
+            answers += [queue.submit(id, inputs, NORTH) for id, inputs in arrivals]
             meanwhile()
         finally:
             store.release.set()
@@ -63,10 +66,10 @@ def behind_a_commit(queue, store, arrivals, meanwhile=lambda: None):
 def test_arrivals_that_wait_commit_together_in_order_and_the_queue_is_bounded(queue, store):
     def one_more():
         with pytest.raises(Refusal) as refusal:
-            queue.submit("late", [0.0, 0.0], "north")
+            queue.submit("late", [0.0, 0.0], NORTH)
         assert refusal.value.status == 503
 
-    arrivals = [(f"P-{n}", [0.1, 0.2]) for n in range(WAITING_MAX)]
+    arrivals = [(f"P-{n}", [0.1, n / WAITING_MAX]) for n in range(WAITING_MAX)]
     answers = behind_a_commit(queue, store, arrivals, one_more)
     assert store.sizes == [1, 1000, 1000, 1000, 1000]
     assert [(each.seq, each.id) for each in answers[1:]] == [(n + 3, f"P-{n}") for n in range(WAITING_MAX)]
@@ -86,13 +89,14 @@ def test_a_failed_commit_fails_those_behind_it_at_once_and_the_queue_goes_on(que
     assert all(isinstance(each, Decision) for each in behind_a_commit(queue, store, [("A", [0, 0])]))
 
 
-def test_a_worker_that_waited_too_long_for_its_turn_refuses_and_writes_nothing(queue, store, monkeypatch):
+def test_a_worker_that_waited_behind_a_failure_refuses_and_writes_nothing(queue, store, monkeypatch):
+    store.failure = StoreError("down")
+    behind_a_commit(queue, store, [])
+    store.entered.clear()
     monkeypatch.setattr(witness, "_WAIT_SECONDS_MAX", -1)
 
     async def submit():
-        return await asyncio.gather(
-            *(queue.submit(id, [0, 0], "north") for id in "AB"), return_exceptions=True
-        )
+        return await asyncio.gather(*(queue.submit(id, [0, 0], NORTH) for id in "AB"), return_exceptions=True)
 
-    assert all("too slow" in str(answer) for answer in asyncio.run(submit()))
+    assert all("waiting behind" in str(answer) for answer in asyncio.run(submit()))
     assert not store.entered.is_set()

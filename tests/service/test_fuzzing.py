@@ -25,7 +25,7 @@ CHECKS = [
 def ever_more_real(case):
     """A made-up name stops at a 404, so each case is sent again with more of it real."""
     yield
-    for parameter, real in ("name", "stage-2"), ("id", "N-1"):
+    for parameter, real in ("name", "stage-2"), ("id", "N-1"), ("number", 3):
         if parameter in (case.path_parameters or {}):
             case.path_parameters[parameter] = real
             yield
@@ -36,7 +36,9 @@ def ever_more_real(case):
 
 
 def test_no_request_gets_a_server_error_or_an_undescribed_answer(model, sqlite_url, tmp_path):
-    screening.open_stream("stage-2", model=model, fdr=0.15, store=sqlite_url).decide("N-1", STRONG)
+    stream = screening.open_stream("stage-2", model=model, fdr=0.15, store=sqlite_url)
+    stream.decide("N-1", STRONG)
+    assert stream.request_correction("N-1", {"x1": 0.5}, reason="Mistyped").seq == 3
     headers, statuses = bearer(new_token(sqlite_url, "admin", "admin")), Counter()
 
     def send(case):
@@ -49,6 +51,8 @@ def test_no_request_gets_a_server_error_or_an_undescribed_answer(model, sqlite_u
         for operation in (each.ok() for each in description.get_all_operations()):
             for mode in GenerationMode if "{" in operation.path else [GenerationMode.POSITIVE]:
                 examples = 20 if operation.method.upper() == "POST" else 5
+                # Each upload starts a process, and the file readers have a fuzzer of their own.
+                examples = 1 if "/uploads/" in operation.path else examples
                 settings(max_examples=examples)(given(operation.as_strategy(mode))(send))()
     assert all(statuses[status] for status in (200, 201, 404, 409, 422))
     assert "Traceback" not in service.log.read_text()

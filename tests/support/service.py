@@ -15,6 +15,7 @@ from tests.support.servers import HOST, free_port, wait_until
 
 STREAM = "/v1/streams/stage-2"
 STRONG, WEAK = {"x1": 0.9, "x2": 0.9}, {"x1": -0.9, "x2": -0.9}
+WITHDRAWAL = {"type": "withdrawal", "reason": "Withdrew consent"}
 ROLES = {"north": "site", "south": "site", "auditor": "auditor", "admin": "admin"}
 
 
@@ -53,6 +54,20 @@ class InProcess:
 
     def submit(self, who, id, covariates=STRONG):
         return self.post(who, f"{STREAM}/candidates", {"id": id, "covariates": covariates})
+
+    def ask(self, who, id, covariates=STRONG, reason="The chart says so"):
+        return self.post(
+            who, f"{STREAM}/decisions/{id}/corrections", {"covariates": covariates, "reason": reason}
+        )
+
+    def withdraw(self, who, id):
+        return self.post(who, f"{STREAM}/decisions/{id}/notes", WITHDRAWAL)
+
+    def upload(self, who, step, data, **options):
+        return self.call(who, "POST", f"{STREAM}/uploads/{step}", content=data, params=options)
+
+    def add(self, name, role="site", **terms):
+        self.tokens[name] = new_token(self.config.store, name, role, **terms)
 
     def __enter__(self):
         self.client.__enter__()

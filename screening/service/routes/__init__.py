@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends
+from fastapi import APIRouter, Depends, Path
 from starlette.requests import Request
 
 from screening.service.access import Caller
@@ -32,3 +32,4 @@ Anyone = Annotated[Caller, _admitting("site", "auditor", "admin")]
 Submitter = Annotated[Caller, _admitting(*SUBMITTERS)]
 Reader = Annotated[Caller, _admitting("auditor", "admin")]
 Admin = Annotated[Caller, _admitting("admin")]
+RecordNumber = Annotated[int, Path(ge=1, le=2**53)]

@@ -1,8 +1,5 @@
 """Where streams stand, and an admin's acts on them."""
 
-from collections.abc import Callable
-
-from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 
 from screening.errors import ScreeningError
@@ -10,9 +7,8 @@ from screening.model.schema import Covariate
 from screening.service import bodies
 from screening.service.health import status_after
 from screening.service.openapi import refusals, takes
+from screening.service.reading import read_body
 from screening.service.routes import Admin, Anyone, ThisWorker, new_router
-from screening.service.worker import Worker
-from screening.streams.stream import Stream
 
 router = new_router("/v1")
 
@@ -23,8 +19,10 @@ _ACT_REFUSALS = refusals(404, 409, 413, 422)
 @router.get("/me", response_model_exclude_none=True, responses=refusals())
 async def get_caller(caller: Anyone) -> bodies.Caller:
     """Whose token this is."""
-    site = None if caller.site == caller.name else caller.site
-    return bodies.Caller.model_validate(dict(caller) | {"site": site})
+    token = caller.token
+    return bodies.Caller.model_validate(
+        dict(token) | {"site": None if token.site == token.name else token.site}
+    )
 
 
 @router.get("/streams", responses=refusals())
@@ -37,7 +35,7 @@ def list_streams(caller: Anyone, worker: ThisWorker) -> list[bodies.StreamListed
         except ScreeningError as error:
             return status_after(error)
 
-    names = filter(caller.covers, worker.streams.names())
+    names = filter(caller.token.covers, worker.streams.names())
     return [bodies.StreamListed(stream=name, status=status(name)) for name in names]
 
 
@@ -57,33 +55,43 @@ def get_stream(caller: Anyone, worker: ThisWorker, name: str) -> bodies.StreamIn
 @router.post("/streams/{name}/pause", responses=_ACT_REFUSALS, openapi_extra=_ACT)
 async def pause_stream(caller: Admin, worker: ThisWorker, request: Request, name: str) -> bodies.Recorded:
     """Refuse new candidates until the stream is resumed."""
-    act = await bodies.read_body(request, bodies.Act)
-    return await _record(worker, name, lambda stream: stream.pause(reason=act.reason, actor=caller.name))
+    act = await read_body(request, bodies.Act)
+    receipt = await worker.write(name, lambda stream: stream.pause(reason=act.reason, actor=caller.actor))
+    return bodies.Recorded(receipt=receipt)
 
 
 @router.post("/streams/{name}/resume", responses=_ACT_REFUSALS, openapi_extra=_ACT)
 async def resume_stream(caller: Admin, worker: ThisWorker, request: Request, name: str) -> bodies.Recorded:
     """Decide again after a pause."""
-    act = await bodies.read_body(request, bodies.Act)
-    return await _record(worker, name, lambda stream: stream.resume(reason=act.reason, actor=caller.name))
+    act = await read_body(request, bodies.Act)
+    receipt = await worker.write(name, lambda stream: stream.resume(reason=act.reason, actor=caller.actor))
+    return bodies.Recorded(receipt=receipt)
 
 
 @router.post("/streams/{name}/close", responses=_ACT_REFUSALS, openapi_extra=_ACT)
 async def close_stream(caller: Admin, worker: ThisWorker, request: Request, name: str) -> bodies.Recorded:
     """Refuse new candidates for good. Earlier ones can still be read and withdrawn."""
-    act = await bodies.read_body(request, bodies.Act)
-    return await _record(worker, name, lambda stream: stream.close(reason=act.reason, actor=caller.name))
-
-
-async def _record(worker: Worker, name: str, act: Callable[[Stream], str]) -> bodies.Recorded:
-    def record() -> str:
-        served = worker.streams.get(name)
-        with served.witness.turn():
-            return act(served.stream)
-
-    return bodies.Recorded(receipt=await run_in_threadpool(record))
+    act = await read_body(request, bodies.Act)
+    receipt = await worker.write(name, lambda stream: stream.close(reason=act.reason, actor=caller.actor))
+    return bodies.Recorded(receipt=receipt)
 
 
 def _describe(covariate: Covariate) -> bodies.Covariate:
-    no_range = {} if covariate.categories is None else {"low": None, "high": None}
-    return bodies.Covariate.model_validate(covariate.model_dump() | no_range)
+    fields = {name: getattr(covariate, name, None) for name in bodies.Covariate.model_fields}
+    fields["label"] = covariate.label or covariate.name
+    fields["choices"] = [choice._asdict() for choice in covariate.choices] or None
+    if covariate.categories is not None:
+        fields["low"] = fields["high"] = None
+    if covariate.continuous:
+        fields["far_below"], fields["far_above"] = _far_bounds(covariate.low, covariate.high)
+    return bodies.Covariate.model_validate(fields)
+
+
+def _far_bounds(low: float, high: float) -> tuple[float, float]:
+    """A quarter of the range beyond either end, or under half of a positive low end, as 7.5 kg for 75 is.
+
+    >>> _far_bounds(40, 160), _far_bounds(-1, 1)
+    ((20.0, 190.0), (-1.5, 1.5))
+    """
+    margin = (high - low) / 4
+    return max(low - margin, low / 2) if low >= 0 else low - margin, high + margin

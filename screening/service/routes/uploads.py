@@ -1,0 +1,146 @@
+"""A day's list: checked, decided and downloaded. Each route takes the file, so a server keeps nothing."""
+
+import asyncio
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from fastapi import Depends, Query
+from starlette.concurrency import run_in_threadpool
+from starlette.requests import Request
+from starlette.responses import Response, StreamingResponse
+
+from screening.errors import InputError
+from screening.service import bodies, views
+from screening.service.access import Caller
+from screening.service.downloads import Spreadsheet, download, gives
+from screening.service.openapi import TAKES_FILE, refusals
+from screening.service.reading import read_bytes
+from screening.service.refusals import Refusal
+from screening.service.routes import Submitter, ThisWorker, new_router
+from screening.service.uploads import UPLOAD_BYTES_MAX, FileOptions, Problem, Row, Upload, read_upload
+from screening.streams.decision import Decision
+from screening.streams.stream import Answer, Stream
+from screening.tables import write_table
+
+router = new_router("/v1/streams/{name}/uploads")
+
+_REFUSALS = refusals(404, 409, 413, 422)
+_WAIT_SECONDS_MAX = 30
+_RESULTS = "site", "status", "time", "actor", "effect", "receipt", "corrected", "warnings"
+
+
+class _Checked(NamedTuple):
+    stream: Stream
+    rows: list[Row]
+    warnings: list[str]
+    decided: dict[str, Decision]
+    """For the ids that the caller's site has submitted before, with the same values."""
+
+
+async def _read_and_check(
+    caller: Submitter,
+    worker: ThisWorker,
+    request: Request,
+    name: str,
+    options: Annotated[FileOptions, Query()],
+) -> _Checked:
+    stream = await run_in_threadpool(worker.read, name)
+    data = await read_bytes(request, UPLOAD_BYTES_MAX, "Keep only the day's rows.")
+    try:
+        await asyncio.wait_for(worker.uploading.acquire(), _WAIT_SECONDS_MAX)
+    except TimeoutError:
+        raise Refusal(
+            503, "unavailable", "Other lists are being read. Send the same request again."
+        ) from None
+    try:
+        upload = await run_in_threadpool(
+            read_upload, data, options, stream.model.schema, stream.settings.format, worker.config.run_dir
+        )
+    finally:
+        worker.uploading.release()
+    return await run_in_threadpool(_check, caller, stream, upload)
+
+
+def _check(caller: Caller, stream: Stream, upload: Upload) -> _Checked:
+    """Add to the rows the problems that the file alone does not show."""
+    found, decided = stream.look_up([row.id for row in upload.rows if row.id]), {}
+    for row in upload.rows:
+        cause = row.id and caller.wrong_prefix(row.id, stream.id_key)
+        if not cause and not row.problems and row.id in found:
+            decision, covariates = found[row.id]
+            if caller.sees(decision.site) and covariates == row.covariates:
+                decided[row.id] = decision
+            else:
+                cause = str(views.taken(row.id))
+        if cause:
+            row.problems.append(Problem(column=None, cause=cause))
+    return _Checked(stream, upload.rows, upload.warnings, decided)
+
+
+_Upload = Annotated[_Checked, Depends(_read_and_check)]
+
+
+@router.post("/check", responses=_REFUSALS, openapi_extra=TAKES_FILE)
+def check_upload(upload: _Upload) -> bodies.CheckedList:
+    """Each row as it was read, with its problems. This decides nobody, and shows no decision."""
+    seen, rows = set(), []
+    for row in upload.rows:
+        key = upload.stream.id_key(row.id)
+        duplicate = not row.problems and (row.id in upload.decided or key in seen)
+        rows.append(bodies.CheckedRow(**dict(row), duplicate=duplicate))
+        seen.add(key)
+    return bodies.CheckedList(rows=rows, warnings=upload.warnings)
+
+
+@router.post("/decide", response_model=bodies.DecidedList, responses=_REFUSALS, openapi_extra=TAKES_FILE)
+async def decide_upload(
+    caller: Submitter,
+    worker: ThisWorker,
+    name: str,
+    upload: _Upload,
+    skip_invalid: Annotated[bool, Query(description="Leave out the rows that have problems.")] = False,
+) -> dict[str, Any]:
+    """Decide the rows in order. Sending the same file again is always safe."""
+    if not skip_invalid and (faulty := next((row for row in upload.rows if row.problems), None)):
+        raise InputError(
+            f"{faulty.place}: {faulty.problems[0]} Correct the file, or set skip_invalid. Nobody was decided."
+        )
+    sound = [row for row in upload.rows if not row.problems]
+
+    def submit(stream: Stream) -> list[Answer]:
+        inputs = np.array([stream.model.schema.parse_logged(row.covariates) for row in sound])
+        return stream.submit([row.id for row in sound], inputs, [caller.actor] * len(sound))
+
+    answers = iter(await worker.write(name, submit) if sound else ())
+    rows = []
+    for row in upload.rows:
+        answer = None if row.problems else views.answer_for(caller, row.id, next(answers))
+        if isinstance(answer, InputError):
+            row.problems.append(Problem(column=None, cause=str(answer)))
+        rows.append(
+            dict(row, decision=views.decision(caller, answer) if isinstance(answer, Decision) else None)
+        )
+    return {"rows": rows}
+
+
+@router.post(
+    "/results.{suffix}",
+    response_class=StreamingResponse,
+    responses=gives("A row for each row of the file.", "csv", "xlsx") | _REFUSALS,
+    openapi_extra=TAKES_FILE,
+)
+def download_results(
+    caller: Submitter, worker: ThisWorker, name: str, suffix: Spreadsheet, upload: _Upload
+) -> Response:
+    """How each row of the file stands now. This decides nobody."""
+    decisions = {id: views.decision(caller, each) for id, each in upload.decided.items()}
+    shown = [decisions.get(row.id, {"status": "not decided"}) for row in upload.rows]
+    columns = {
+        "row": [row.place.removeprefix("row ") for row in upload.rows],
+        "id": [row.id for row in upload.rows],
+        **{column: [each.get(column) for each in shown] for column in _RESULTS},
+        "problems": [list(map(str, row.problems)) for row in upload.rows],
+    }
+    return download(
+        worker.config.run_dir, f"{name}-decisions.{suffix}", lambda out: write_table(columns, out)
+    )
