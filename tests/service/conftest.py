@@ -1,10 +1,13 @@
+import shutil
 from contextlib import ExitStack
 
 import pytest
 
 import screening
 from screening.service.config import Config
-from tests.support.service import InProcess
+from tests.support.service import InProcess, Service
+
+BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 
 
 @pytest.fixture
@@ -34,3 +37,39 @@ def stream(model, memory_url):
 def api(stream, start_worker, memory_url):
     """A worker in front of `stream`, with the tokens north and south (sites), auditor and admin."""
     return start_worker(memory_url).with_tokens()
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("page")
+    with Service(folder, f"sqlite:///{folder / 'store.db'}", "--no-jobs") as service:
+        yield service
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        # With none on PATH, this is the one that `playwright install` fetched.
+        yield playwright.chromium.launch(
+            executable_path=next(filter(None, map(shutil.which, BROWSERS)), None)
+        )
+
+
+@pytest.fixture
+def page(browser, service):
+    """Every test also shows that the page keeps to its origin, its policy and a phone's width."""
+    from tests.support.browser import PHONE, look
+
+    page = browser.new_page(viewport=PHONE)
+    urls, faults = [], []
+    page.on("request", lambda request: urls.append(request.url))
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("console", lambda line: line.text.startswith("Failed to load") or faults.append(line.text))
+    page.goto(service.url)
+    yield page
+    look(page, "last")
+    page.close()
+    assert all(url.startswith(service.url) and "scr_" not in url for url in urls)
+    assert not faults

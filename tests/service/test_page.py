@@ -1,55 +1,20 @@
 """The page in headless Chromium, in front of a real server."""
 
 import re
-import shutil
 import uuid
+from pathlib import Path
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import screening
 from screening.service.scheduler import Runner
 from screening.service.tokens import revoke_token
 from screening.stores import open_store
 from screening.streams.status import JOBS
-from tests.support.service import STRONG, Service, new_token
+from tests.support.browser import go, heading, look, press, review, sign_in_with
+from tests.support.service import STRONG, new_token
 from tests.support.trials import fitted, trial
-
-TABLET = {"width": 768, "height": 1024}
-BROWSERS = ("chromium", "chromium-browser", "google-chrome")
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(scope="module")
-def service(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("page")
-    with Service(folder, f"sqlite:///{folder / 'store.db'}", "--no-jobs") as service:
-        yield service
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        # With none on PATH, this is the one that `playwright install` fetched.
-        yield playwright.chromium.launch(
-            executable_path=next(filter(None, map(shutil.which, BROWSERS)), None)
-        )
-
-
-@pytest.fixture
-def page(browser, service):
-    """Every test also shows that the page keeps to its origin, its policy and a tablet's width."""
-    page = browser.new_page(viewport=TABLET)
-    urls, faults = [], []
-    page.on("request", lambda request: urls.append(request.url))
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("console", lambda line: line.text.startswith("Failed to load") or faults.append(line.text))
-    page.goto(service.url)
-    yield page
-    assert page.evaluate("document.documentElement.scrollWidth") <= TABLET["width"]
-    page.close()
-    assert all(url.startswith(service.url) and "scr_" not in url for url in urls)
-    assert not faults
 
 
 @pytest.fixture
@@ -66,27 +31,10 @@ def sign_in(page, service):
     def sign_in(role, *streams):
         name = f"{role}-{streams[0].name}"
         token = new_token(service.store_url, name, role, *(stream.name for stream in streams))
-        expect(page.get_by_label("Access token")).to_be_focused()
-        page.keyboard.insert_text(token)
-        page.keyboard.press("Enter")
-        expect(page.get_by_role("button", name="Sign out")).to_be_visible()
+        sign_in_with(page, token)
         return name
 
     return sign_in
-
-
-def press(page, name):
-    page.get_by_role("button", name=name).click()
-
-
-def review(page, id, **covariates):
-    for label, value in {"Candidate id": id, **covariates}.items():
-        page.get_by_label(label).fill(str(value))
-    press(page, "Review")
-
-
-def heading(page, name):
-    return page.get_by_role("heading", name=name, exact=True)
 
 
 def test_a_coordinator_enrolls_a_candidate_from_the_keyboard(page, sign_in, open_stream, model):
@@ -104,7 +52,13 @@ def test_a_coordinator_enrolls_a_candidate_from_the_keyboard(page, sign_in, open
     decision = stream.get("N-1")
     expect(page.get_by_text(decision.receipt)).to_be_visible()
     assert (decision.enroll, decision.actor) == (True, name)
-    assert page.get_by_role("link").all_inner_texts() == ["New candidate", "Look up"]
+    assert page.get_by_role("link").all_inner_texts() == [
+        "New candidate",
+        "Upload a list",
+        "Screening log",
+        "Look up",
+        "Corrections",
+    ]
 
 
 def test_the_form_follows_the_model_and_not_enrolled_reads_as_not_enough_evidence(
@@ -117,11 +71,11 @@ def test_the_form_follows_the_model_and_not_enrolled_reads_as_not_enough_evidenc
     expect(page.locator("[aria-invalid=true]")).to_have_count(2)
     page.get_by_label("site").select_option("west")
     review(page, "N-1", x1=-90)
-    expect(page.get_by_text("outside the trial’s range")).to_be_visible()
+    expect(page.get_by_text("outside the trial’s range, ")).to_be_visible()
     press(page, "Go back")
     expect(page.get_by_label("site")).to_have_value("west")
     review(page, "N-1", x1=-0.99)
-    press(page, "Submit for a final decision")
+    press(page, "Submit for a decision")
     expect(heading(page, "Not enrolled: not enough evidence")).to_be_visible()
     expect(page.get_by_text("empty and imputed: x2")).to_be_visible()
     assert not re.search("not benefit|no benefit", page.inner_text("main"))
@@ -160,10 +114,11 @@ def test_markup_in_an_id_or_a_note_stays_text(page, sign_in, open_stream, model)
     expect(page.get_by_text("Looking up decides nobody")).to_be_visible()
     page.get_by_label("Candidate id").fill(id)
     press(page, "Look up")
-    expect(page.get_by_text(id)).to_be_visible()
-    page.get_by_text("Add a note").click()
-    page.get_by_label("Reason").fill("<img src=x>")
-    press(page, "Record the note")
+    expect(page.get_by_text(id, exact=True)).to_be_visible()
+    page.get_by_text("Record a withdrawal").click()
+    page.get_by_role("textbox", name="Reason").fill("<img src=x>")
+    page.get_by_role("checkbox").check()
+    press(page, "Record the withdrawal")
     expect(page.get_by_text("A withdrawal is on record")).to_be_visible()
     expect(page.get_by_text("<img src=x>")).to_be_visible()
     assert page.locator("main script, main img").count() == 0
@@ -182,9 +137,9 @@ def test_a_statistician_sees_the_stream_and_downloads_a_log_that_replays(
     expect(page.locator("polyline")).to_have_count(3)
     expect(page.get_by_text('Covariate "x1" is higher')).to_be_visible()
     expect(page.get_by_text("Every record replays, up to record 201")).to_be_visible()
-    assert page.get_by_role("button").all_inner_texts() == ["Sign out", "Refresh", "Download the log"]
+    assert page.get_by_role("button").all_inner_texts() == ["Sign out", "Refresh", "Download the audit log"]
     with page.expect_download() as download:
-        press(page, "Download the log")
+        press(page, "Download the audit log")
     assert screening.replay(download.value.path()).receipt == stream.status().receipt
 
 
@@ -194,7 +149,7 @@ def test_an_admin_pauses_and_resumes_a_stream_that_has_enrolled_nobody(page, sig
     sign_in("admin", stream)
     expect(page.get_by_role("listitem").filter(has_text="Stratum 1")).to_contain_text("enrolls")
     for act, then, status in ("Pause", "Resume", "paused"), ("Resume", "Pause", "open"):
-        page.get_by_label("Reason").fill("Decided by the committee")
+        page.get_by_role("textbox", name="Reason").fill("Decided by the committee")
         press(page, act)
         expect(heading(page, f"{then} the stream")).to_be_visible()
         assert stream.status().status == status
@@ -226,9 +181,8 @@ def test_the_page_is_served_under_a_strict_policy(service):
 def test_yes_or_no_is_a_choice_and_a_submission_cannot_seem_cancelled(page, sign_in, open_stream):
     stream = open_stream(fitted(trial() | {"smoker": ["yes", "no"] * 150}, covariates="x1,smoker"))
     sign_in("site", stream)
-    page.get_by_label("smoker").select_option(label="0, or no")
+    page.get_by_label("smoker").select_option(index=1)
     review(page, "N-1", x1=0.9)
-    expect(page.get_by_text("0, or no")).to_be_visible()
     held = []
     page.route("**/candidates", lambda route: held.append(route))
     with page.expect_request("**/candidates"):
@@ -240,3 +194,41 @@ def test_yes_or_no_is_a_choice_and_a_submission_cannot_seem_cancelled(page, sign
     assert stream.decide("N-1", {"x1": 0.9, "smoker": "no"}).duplicate
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     expect(page.get_by_text(stream.guarantee)).to_be_visible()
+
+
+def test_a_stream_of_format_1_takes_a_note_in_place_of_a_correction(page, sign_in, service):
+    screening.restore(Path(__file__).parents[1] / "formats/v1/log.jsonl", store=service.store_url)
+    stream = screening.get_stream("lord", store=service.store_url)
+    sign_in("admin", stream)
+    expect(page.get_by_role("row").filter(has_text="fixture")).to_be_visible()
+    look(page, "format-1-overview")
+    go(page, "Screening log")
+    press(page, "E-001")
+    expect(heading(page, "Withdrawn")).to_be_visible()
+    expect(page.get_by_text("Ask for a correction")).to_have_count(0)
+    page.get_by_text("Note a mistake").click()
+    expect(page.get_by_text("cannot be corrected")).to_be_visible()
+    page.get_by_label("Reason").fill("x1 was 0.66")
+    look(page, "format-1-story")
+    press(page, "Record the note")
+    expect(page.get_by_text("Mistake noted")).to_be_visible()
+    assert stream.notes("E-001")[-1]["reason"] == "x1 was 0.66"
+
+
+def test_the_screening_log_is_paged_and_a_story_leads_back_to_its_page(
+    page, sign_in, open_stream, model, arrivals
+):
+    stream = open_stream(model)
+    stream.decide_many(arrivals[:60], actor=sign_in("site", stream))
+    go(page, "Screening log")
+    press(page, "Older")
+    expect(page.locator("tbody tr")).to_have_count(10)
+    press(page, "P-003")
+    press(page, "Back to the log")
+    expect(page.get_by_text("Page 2")).to_be_visible()
+    look(page, "log-paged")
+    press(page, "Newer")
+    expect(page.locator("tbody tr")).to_have_count(50)
+    page.get_by_label("Search ids").fill("p-00")
+    press(page, "Search")
+    expect(page.locator("tbody tr")).to_have_count(9)

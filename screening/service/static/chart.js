@@ -15,8 +15,9 @@ function ticks(most, whole) {
 }
 
 /** `key` names the points' value. `marks` are counts of candidates at which to draw a dashed line. */
-export function chart(title, points, key, marks) {
-  const format = key === "enrolled" ? count : figure;
+export function chart(title, points, key, marks, target) {
+  const whole = key === "active";
+  const format = whole ? count : figure;
   const describe = (point) =>
     `${format(point[key])} at candidate ${count(point.decided)}, ${point.time.slice(0, 10)}`;
   const last = points.at(-1);
@@ -24,7 +25,7 @@ export function chart(title, points, key, marks) {
   const plot = svg("svg", { height: HEIGHT, role: "img", "aria-label": `${title}: ${describe(last)}` });
 
   function draw(width) {
-    const yTicks = ticks(Math.max(...points.map((point) => point[key])), key === "enrolled");
+    const yTicks = ticks(Math.max(target ?? 0, ...points.map((point) => point[key])), whole);
     const xTicks = ticks(last.decided, true).filter((tick) => tick <= last.decided);
     const x = (decided) => MARGIN.left + (decided / last.decided) * (width - MARGIN.left - MARGIN.right);
     const y = (value) => MARGIN.top + (1 - value / yTicks.at(-1)) * (HEIGHT - MARGIN.top - MARGIN.bottom);
@@ -45,6 +46,12 @@ export function chart(title, points, key, marks) {
       ...marks.map((mark) =>
         svg("line", { class: "mark", x1: x(mark), x2: x(mark), y1: MARGIN.top, y2: y(0) }),
       ),
+      ...(target
+        ? [
+            svg("line", { class: "target", x1: x(0), x2: x(last.decided), y1: y(target), y2: y(target) }),
+            svg("text", { x: x(0) + 6, y: y(target) + 16 }, `Target ${count(target)}`),
+          ]
+        : []),
       svg("polyline", { points: points.map((point) => `${x(point.decided)},${y(point[key])}`).join(" ") }),
       dot,
     );

@@ -29,8 +29,38 @@ export const heading = (text) => h("h1", { tabindex: -1 }, text);
 export const notice = (text, tone = "") => h("p", { class: `notice ${tone}` }, text);
 export const button = (text, onclick, kind = "") =>
   h("button", { type: "button", class: kind, onclick }, text);
-export const submit = (text) => h("button", { type: "submit", class: "primary" }, text);
+export const submit = (text, kind = "primary", value = null) =>
+  h("button", { type: "submit", class: kind, value }, text);
 export const actions = (...buttons) => h("div", { class: "actions" }, buttons);
+export const lead = (...text) => h("p", { class: "lead" }, text);
+export const hint = (...text) => h("p", { class: "hint" }, text);
+export const card = (...content) => h("section", { class: "card" }, content);
+export const titled = (title, ...content) => card(h("h2", {}, title), content);
+export const entries = (items) =>
+  h(
+    "ul",
+    { class: "entries" },
+    items.map((item) => h("li", {}, item)),
+  );
+export const details = (summary, ...content) => h("details", {}, h("summary", {}, summary), content);
+
+/** A status as a word in colour. Each status has its own class. */
+export function badge(status, text = status.replace("_", " ")) {
+  return h("span", { class: `badge ${status.replace(" ", "-")}` }, text);
+}
+
+/** `columns` are [title, a row's cell, class]. On a phone each row becomes a block, with its cells labelled. */
+export function table(columns, rows) {
+  const used = columns.filter(Boolean);
+  const head = used.map(([title, , kind]) => h("th", { scope: "col", class: kind }, title));
+  const line = (row) =>
+    h(
+      "tr",
+      {},
+      used.map(([title, cell, kind]) => h("td", { "data-title": title, class: kind }, cell(row))),
+    );
+  return h("table", {}, h("thead", {}, h("tr", {}, head)), h("tbody", {}, rows.map(line)));
+}
 
 /** A list of [term, value] pairs. */
 export function facts(pairs) {
@@ -43,22 +73,54 @@ export function facts(pairs) {
 let fields = 0;
 
 /** A labelled control. `complain(text)` marks it as wrong, and `complain("")` clears the mark. */
-export function field(label, control, hint = "") {
+export function field(label, control, advice = "") {
   const id = `field-${++fields}`;
-  const help = h("p", { id: `${id}-help`, class: "hint" }, hint);
+  const help = h("p", { id: `${id}-help`, class: "hint" }, advice);
   fill(control, { id, "aria-describedby": help.id, autocomplete: "off" }, []);
   function complain(text) {
-    help.textContent = text || hint;
+    help.textContent = text || advice;
     control.setAttribute("aria-invalid", Boolean(text));
   }
   return {
     control,
     complain,
+    value: () => control.value.trim(),
     element: h("div", { class: "field" }, h("label", { for: id }, label), control, help),
   };
 }
 
-/** A form that runs `act` once at a time, and shows the message of whatever it throws. */
+export const textInput = (attributes) =>
+  h("input", { type: "text", spellcheck: "false", autocapitalize: "none", ...attributes });
+export const select = (options) =>
+  h(
+    "select",
+    {},
+    options.map(([value, text]) => h("option", { value }, text)),
+  );
+
+/** A field whose `given()` is its text, and throws if there is none. */
+export function reasonField(advice = "It is kept for ever, with your name. Name no patient.") {
+  const reason = field("Reason", h("input", { type: "text" }), advice);
+  function given() {
+    if (reason.value()) return reason.value();
+    reason.control.focus();
+    throw new Error("Give the reason.");
+  }
+  return { ...reason, given };
+}
+
+/** A second confirmation. `require()` throws until its box is ticked. */
+export function confirmation(text) {
+  const box = h("input", { type: "checkbox" });
+  function require() {
+    if (box.checked) return;
+    box.focus();
+    throw new Error("Tick the box to confirm.");
+  }
+  return { require, element: h("label", { class: "confirmation" }, box, h("span", {}, text)) };
+}
+
+/** A form that runs `act` once at a time, with the pressed button's value, and shows whatever it throws. */
 export function form(act, ...children) {
   const problem = h("p", { class: "notice bad", role: "alert" });
   const element = h("form", { novalidate: true, onsubmit }, children.slice(0, -1), problem, children.at(-1));
@@ -68,7 +130,7 @@ export function form(act, ...children) {
     element.ariaBusy = "true";
     problem.textContent = "";
     try {
-      await act();
+      await act(event.submitter?.value);
     } catch (error) {
       problem.textContent = error.message;
     } finally {
@@ -79,6 +141,7 @@ export function form(act, ...children) {
 }
 
 export const count = (value) => value.toLocaleString("en-US");
+export const counted = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
 export const time = (iso) => `${iso.slice(0, 10)} ${iso.slice(11, 19)} UTC`;
 
 export function figure(value) {

@@ -2,14 +2,21 @@
 
 import { call, forgetToken, hasToken, keepToken, streamPath } from "./api.js";
 import { showCandidateForm } from "./candidate.js";
-import { showLookUp } from "./decision.js";
-import { actions, button, field, form, h, heading, notice, show, submit } from "./dom.js";
+import { showCorrections } from "./corrections.js";
+import { actions, badge, button, card, field, form, h, heading, lead, notice, show, submit } from "./dom.js";
+import { showLog } from "./log.js";
 import { showOverview } from "./overview.js";
+import { showLookUp } from "./story.js";
+import { showUpload } from "./upload.js";
 
+const EVERYONE = ["site", "auditor", "admin"];
 const SCREENS = [
   { key: "overview", title: "Overview", roles: ["auditor", "admin"], render: showOverview },
   { key: "candidate", title: "New candidate", roles: ["site", "admin"], render: showCandidateForm },
-  { key: "look-up", title: "Look up", roles: ["site", "auditor", "admin"], render: showLookUp },
+  { key: "upload", title: "Upload a list", roles: ["site", "admin"], render: showUpload },
+  { key: "log", title: "Screening log", roles: EVERYONE, render: showLog },
+  { key: "look-up", title: "Look up", roles: EVERYONE, render: showLookUp },
+  { key: "corrections", title: "Corrections", roles: EVERYONE, render: showCorrections },
 ];
 
 const main = document.querySelector("main");
@@ -27,10 +34,7 @@ async function route() {
     if (!view.isConnected) return;
     if (error.status === 401) return showSignIn(view, error.message);
     const again = actions(button("Try again", route, "primary"));
-    show(
-      view,
-      h("section", { class: "card" }, heading("Not available"), notice(error.message, "bad"), again),
-    );
+    show(view, card(heading("Not available"), notice(error.message, "bad"), again));
   }
 }
 
@@ -58,9 +62,7 @@ function showSignIn(view, cause) {
       "section",
       { class: "card narrow" },
       heading("Sign in"),
-      cause
-        ? notice(cause, "bad")
-        : h("p", { class: "lead" }, "Use the token that the trial’s admin gave you."),
+      cause ? notice(cause, "bad") : lead("Use the token that the trial’s admin gave you."),
       form(signIn, token.element, actions(submit("Sign in"))),
     ),
   );
@@ -70,40 +72,57 @@ async function showScreen(view, caller, streams) {
   const [wantedStream, wantedScreen] = location.hash.slice(1).split("/");
   const screens = SCREENS.filter((screen) => screen.roles.includes(caller.role));
   const screen = screens.find((each) => each.key === wantedScreen) ?? screens[0];
-  // A decision is final, so with several streams nobody is put in one that they did not choose.
+  // A candidate is decided once, so with several streams nobody is put in one that they did not choose.
   const chosen = streams.length === 1 ? streams[0] : streams.find((each) => each.stream === wantedStream);
-  const name = chosen?.stream;
+  const place = caller.role === "site" && caller.site ? caller.site : caller.role;
+  session.replaceChildren(
+    h("span", { class: "caller" }, h("strong", {}, caller.name), ` ${place}`),
+    button("Sign out", signOut, "quiet"),
+  );
+  document.title = `${chosen ? `${screen.title} · ${chosen.stream}` : "Streams"} · Screening`;
+  if (!chosen) return showStreams(view, streams);
+
+  const waiting = h("span", { class: "badge paused" });
   const link = (each) =>
     h(
       "a",
-      { href: `#${name}/${each.key}`, "aria-current": each === screen && "page", onclick: revisit },
+      { href: `#${chosen.stream}/${each.key}`, "aria-current": each === screen && "page", onclick: revisit },
       each.title,
+      each.key === "corrections" && waiting,
     );
-  session.replaceChildren(
-    h("nav", { "aria-label": "Screens" }, name && [screens.map(link), streams.length > 1 && allStreams()]),
-    h("span", { class: "caller" }, h("strong", {}, caller.name), ` ${caller.role}`),
-    button("Sign out", signOut, "quiet"),
+  const status = h("span", {}, badge(chosen.status));
+  session.prepend(h("span", { class: "stream" }, h("strong", {}, chosen.stream), status));
+  session.append(
+    h(
+      "nav",
+      { "aria-label": "Screens" },
+      screens.map(link),
+      streams.length > 1 && h("a", { href: "#" }, "Streams"),
+    ),
   );
-  document.title = `${name ? `${screen.title} · ${name}` : "Streams"} · Screening`;
-  if (name) await screen.render(view, await call(streamPath(name)), caller);
-  else showStreams(view, streams);
+
+  /** Read how the stream stands, which the header shows. A screen calls it after an act that can change that. */
+  async function refresh() {
+    const [stream, requests] = await Promise.all([
+      call(streamPath(chosen)),
+      call(`${streamPath(chosen)}/corrections`),
+    ]);
+    status.replaceChildren(badge(stream.status));
+    waiting.textContent = requests.length || "";
+    return { stream, requests };
+  }
+  await screen.render({
+    view,
+    caller,
+    ...(await refresh()),
+    refresh: () => refresh().catch(() => {}),
+    reload: route,
+  });
 }
 
-const allStreams = () => h("a", { href: "#" }, "Streams");
-
 function showStreams(view, streams) {
-  const row = ({ stream, status }) =>
-    h(
-      "li",
-      {},
-      h(
-        "a",
-        { href: `#${stream}` },
-        stream,
-        h("span", { class: `badge ${status}` }, status.replace("_", " ")),
-      ),
-    );
-  const none = h("p", { class: "lead" }, "No stream is open to this token yet. Ask the trial’s admin.");
+  const row = ({ stream, status }) => h("li", {}, h("a", { href: `#${stream}` }, stream, badge(status)));
+  const none = lead("No stream is open to this token yet. Ask the trial’s admin.");
   const list = streams.length ? h("ul", { class: "streams" }, streams.map(row)) : none;
   show(view, h("section", { class: "card narrow" }, heading("Choose a stream"), list));
 }
@@ -130,7 +149,7 @@ function dropStrayClick(event) {
 addEventListener("click", dropStrayClick, { capture: true });
 // A printed decision must carry its guarantee.
 addEventListener("beforeprint", () => {
-  for (const details of document.querySelectorAll("details:not(:has(form))")) details.open = true;
+  for (const details of document.querySelectorAll("details:not(:has(form, input))")) details.open = true;
 });
 addEventListener("hashchange", route);
 route();

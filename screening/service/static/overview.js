@@ -2,26 +2,35 @@
 
 import { call, download, streamPath } from "./api.js";
 import { chart } from "./chart.js";
-import { actions, count, facts, field, figure, form, h, heading, notice, show, submit, time } from "./dom.js";
+import {
+  actions,
+  badge,
+  confirmation,
+  count,
+  counted,
+  details,
+  entries,
+  facts,
+  figure,
+  form,
+  h,
+} from "./dom.js";
+import { heading, hint, lead, notice, reasonField, show, submit, table, time, titled } from "./dom.js";
 
 const JOBS = { verify: "Verification", backup: "Backup", drift: "Drift check", starving: "Starvation check" };
 
-export async function showOverview(view, stream, caller) {
-  const path = streamPath(stream.stream);
-  const points = await call(`${path}/history`);
-  const reload = async () => showOverview(view, await call(path), caller);
+export async function showOverview({ view, stream, caller, requests, reload }) {
+  const path = streamPath(stream);
+  const [points, sites] = await Promise.all([call(`${path}/history`), call(`${path}/sites`)]);
+  const waiting = h("a", { href: `#${stream.stream}/corrections` }, counted(requests.length, "correction"));
   view.classList.add("wide");
   show(
     view,
-    h(
-      "div",
-      { class: "title" },
-      heading(stream.stream),
-      h("span", { class: `badge ${stream.status}` }, stream.status),
-      form(reload, h("button", { type: "submit" }, "Refresh")),
-    ),
+    h("div", { class: "title" }, heading("Overview"), form(reload, submit("Refresh", ""))),
     stream.warnings.map((warning) => notice(warning)),
+    requests.length > 0 && notice(["Waiting for an admin: ", waiting, "."]),
     tiles(stream),
+    sites.length > 0 && sitesCard(sites),
     points.length > 0 && charts(stream, points),
     h(
       "div",
@@ -30,29 +39,46 @@ export async function showOverview(view, stream, caller) {
       alarmsCard(stream),
       jobsCard(stream),
       logCard(stream, path),
-      caller.role === "admin" && stream.status !== "closed" && pauseCard(stream, path, reload),
+      caller.role === "admin" && stream.status !== "closed" && controlCard(stream, path, reload),
     ),
   );
 }
 
-const card = (title, ...content) => h("section", { class: "card" }, h("h2", {}, title), content);
+const percent = (part, whole) => `${figure((100 * part) / whole)}%`;
 
-function tiles(stream) {
-  const share = stream.decided ? `${figure((100 * stream.enrolled) / stream.decided)}% of those decided` : "";
-  const tile = (term, value, hint) =>
-    h("div", { class: "card" }, h("dt", {}, term), h("dd", {}, value), h("dd", { class: "hint" }, hint));
+function tiles({ decided, active: enrolled, withdrawn, corrections, target, rule, fdr, level, wealth }) {
+  const tile = (term, value, more) =>
+    h("div", { class: "card" }, h("dt", {}, term), h("dd", {}, value), h("dd", { class: "hint" }, more));
+  const accrual = target && [
+    h("progress", { max: target, value: enrolled, "aria-label": "Accrual against the target" }),
+    enrolled < target ? `${counted(target - enrolled, "place")} left` : "The target is reached",
+  ];
   return h(
     "dl",
     { class: "tiles" },
+    tile("Screened", count(decided), fdr === null ? rule : `${rule}, FDR target ${fdr}`),
     tile(
-      "Decided",
-      count(stream.decided),
-      stream.fdr === null ? stream.rule : `${stream.rule}, FDR target ${stream.fdr}`,
+      "Enrolled",
+      [count(enrolled), target && h("small", {}, ` of ${count(target)}`)],
+      accrual || (decided > 0 && `${percent(enrolled, decided)} of those screened`),
     ),
-    tile("Enrolled", count(stream.enrolled), share),
-    tile("Next level", figure(stream.level), "The largest p-value that enrolls"),
-    stream.wealth !== null && tile("Wealth", figure(stream.wealth), "What is left to spend on levels"),
+    tile("Withdrawn", count(withdrawn), "Not counted as enrolled"),
+    tile("Corrections", count(corrections), "Decided again"),
+    tile(wealth === null ? "Level" : "Next level", figure(level), "The largest p-value that enrolls"),
+    wealth !== null && tile("Wealth", figure(wealth), "What is left to spend on levels"),
   );
+}
+
+function sitesCard(sites) {
+  const number = (title, key) => [title, (site) => count(site[key]), "number"];
+  const columns = [
+    ["Site", (site) => site.site, "key"],
+    number("Screened", "screened"),
+    number("Enrolled", "active"),
+    number("Withdrawn", "withdrawn"),
+    ["Share enrolled", (site) => percent(site.active, site.screened), "number"],
+  ];
+  return titled("By site", table(columns, sites));
 }
 
 function charts(stream, points) {
@@ -62,87 +88,80 @@ function charts(stream, points) {
   return h(
     "div",
     { class: "charts" },
-    chart("Enrolled", points, "enrolled", marks),
-    chart("Level", points, "level", marks),
-    stream.wealth !== null && chart("Wealth", points, "wealth", marks),
+    chart("Enrolled", points, "active", marks, stream.target),
+    stream.wealth !== null && [
+      chart("Level", points, "level", marks),
+      chart("Wealth", points, "wealth", marks),
+    ],
   );
 }
 
 function strataCard({ strata }) {
   function item({ number, passed, effect, low, high, rows }) {
-    const badge = h(
-      "span",
-      { class: `badge ${passed ? "open" : ""}` },
-      passed ? "enrolls" : "not enough evidence",
-    );
+    const outcome = passed ? badge("enrolled", "enrolls") : badge("not enrolled", "not enough evidence");
     const interval = low === null ? "not testable" : `${figure(low)} to ${figure(high)}`;
     const detail = `Mean effect ${figure(effect)} (${interval}) in ${count(rows)} calibration rows.`;
-    return h("li", {}, h("p", {}, `Stratum ${number}`, badge), h("p", { class: "hint" }, detail));
+    return [h("p", {}, `Stratum ${number}`, outcome), hint(detail)];
   }
-  return card("Strata, from the highest predicted effect", h("ul", { class: "entries" }, strata.map(item)));
+  return titled("Strata, from the highest predicted effect", entries(strata.map(item)));
 }
 
 function alarmsCard({ alarms, jobs }) {
-  const item = (alarm) =>
-    h(
-      "li",
-      {},
-      h("p", {}, alarm.message),
-      h("p", { class: "hint" }, `At record ${count(alarm.at)}, raised ${time(alarm.time)}`),
-    );
+  const item = (alarm) => [
+    h("p", {}, alarm.message),
+    hint(`At record ${count(alarm.at)}, raised ${time(alarm.time)}`),
+  ];
   const checked = jobs.some((run) => run.job === "drift");
   const none = checked ? "None. No drift has been found." : "None, but the scheduled check has not run yet.";
   const some = "An alarm changes no decision. Dashed lines mark them in the charts.";
-  const list = alarms.length > 0 && h("ul", { class: "entries" }, alarms.map(item).reverse());
-  return card("Drift alarms", h("p", { class: "lead" }, list ? some : none), list);
+  const list = alarms.length > 0 && entries(alarms.map(item).reverse());
+  return titled("Alarms", lead(list ? some : none), list);
 }
 
 function jobsCard({ jobs }) {
   function item([job, title]) {
     const run = jobs.find((each) => each.job === job);
-    const outcome = run
-      ? h("span", { class: `badge ${run.ok ? "" : "failed"}` }, run.ok ? "ran" : "failed")
-      : null;
     const detail = run ? `${time(run.time)}. ${run.message}` : "It has not run yet.";
-    return h("li", {}, h("p", {}, title, outcome), h("p", { class: "hint" }, detail));
+    return [h("p", {}, title, run && badge(run.ok ? "ran" : "failed")), hint(detail)];
   }
-  return card("Scheduled jobs", h("ul", { class: "entries" }, Object.entries(JOBS).map(item)));
+  return titled("Scheduled jobs", entries(Object.entries(JOBS).map(item)));
 }
 
 function logCard(stream, path) {
-  async function save() {
-    const href = URL.createObjectURL(await download(`${path}/export`));
-    h("a", { href, download: `${stream.stream}.jsonl` }).click();
-    setTimeout(() => URL.revokeObjectURL(href), 60_000);
-  }
-  const hint = [
-    "It holds patient data, the model and the seed. Verify it with ",
+  const save = () => download(`${stream.stream}.jsonl`, `${path}/export`);
+  const advice = lead(
+    "It holds patient data, the model and the secret seed. Verify it with ",
     h("code", {}, "screening replay"),
-    ".",
-  ];
-  return card(
+    ". For a spreadsheet, use the screening log.",
+  );
+  return titled(
     "Audit log",
     facts([
       ["Guarantee", stream.guarantee],
       ["Last receipt", h("code", {}, stream.receipt)],
       ["Model", h("code", {}, stream.model)],
     ]),
-    form(save, h("p", { class: "lead" }, hint), actions(submit("Download the log"))),
+    form(save, advice, actions(submit("Download the audit log", ""))),
   );
 }
 
-function pauseCard(stream, path, reload) {
-  const [act, title] = stream.status === "open" ? ["pause", "Pause"] : ["resume", "Resume"];
-  const reason = field("Reason", h("input", { type: "text" }), "It goes on the record, with your name.");
-  async function change() {
-    if (!reason.control.value.trim()) throw new Error("Give the reason.");
-    await call(`${path}/${act}`, { reason: reason.control.value });
-    await reload();
+function controlCard(stream, path, reload) {
+  function act(name, label, kind, sure) {
+    const reason = reasonField();
+    async function change() {
+      const body = { reason: reason.given() };
+      sure?.require();
+      await call(`${path}/${name}`, body);
+      await reload();
+    }
+    return form(change, reason.element, sure?.element, actions(submit(label, kind)));
   }
-  const meaning = h(
-    "p",
-    { class: "lead" },
-    "While a stream is paused, every site’s new candidates are refused.",
+  const [name, label] = stream.status === "paused" ? ["resume", "Resume"] : ["pause", "Pause"];
+  const sure = confirmation(`${stream.stream} will never decide anyone new, and cannot be opened again.`);
+  return titled(
+    `${label} the stream`,
+    lead("While a stream is paused, every site’s new candidates are refused."),
+    act(name, label, "primary"),
+    details("Close the stream for good", act("close", "Close the stream", "danger", sure)),
   );
-  return card(`${title} the stream`, meaning, form(change, reason.element, actions(submit(title))));
 }
