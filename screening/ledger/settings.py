@@ -1,6 +1,8 @@
 """What opening a stream fixes for good. The first record of every log holds it."""
 
 import re
+from collections.abc import Callable
+from functools import cached_property
 from typing import Annotated
 
 from pydantic import Field
@@ -39,8 +41,10 @@ class Settings(Terms, _Identity):
     format: int = Field(FORMAT_VERSION, exclude=True)
     """That of every record in the stream. The opening record holds it beside the settings."""
 
-    def id_key(self, id: str) -> str:
-        return id_key(id, self.format)
+    @cached_property
+    def id_key(self) -> Callable[[str], str]:
+        """Ids with the same key are one id."""
+        return id_key(self.format)
 
     def require_format(self, format: int, feature: str, instead: str) -> None:
         if self.format < format:

@@ -3,7 +3,8 @@
 import getpass
 import re
 import unicodedata
-from functools import cache
+from collections.abc import Callable
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from screening.errors import InputError
@@ -56,11 +57,12 @@ def check_id(id: object) -> str:
         raise InputError(f"id: {error} Correct it and submit the candidate again.", "id") from None
 
 
-def id_key(id: str, format: int) -> str:
-    """Ids with the same key are one id."""
-    return fold_id(id) if format > 1 else id
+def id_key(format: int) -> Callable[[str], str]:
+    """The function that gives an id's key. Ids with the same key are one id."""
+    return fold_id if format > 1 else str
 
 
+@lru_cache(maxsize=4096)  # An id is folded several times on its way into a log.
 def fold_id(id: str) -> str:
     """What is left of an id without its letter case and spaces. Format 2 stores depend on this for good.
 

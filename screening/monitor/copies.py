@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from operator import itemgetter
 
 import numpy as np
 import orjson
@@ -29,6 +30,7 @@ class Likeness:
         for covariate, values in zip(model.schema.covariates, trial.T, strict=True):
             if covariate.categories is None and len(np.unique(values)) >= _DISTINCT_VALUES_MIN:
                 self._columns[covariate.name] = values, _tie_rate(values)
+        self._values = itemgetter(*self._columns) if self._columns else lambda _: ()
         columns = list(self._columns.values())
         # Covariates that depend on each other tie together more often than their own rates tell.
         self._joint_rate = _tie_rate(np.transpose([values for values, _ in columns])) if columns else 1.0
@@ -36,7 +38,7 @@ class Likeness:
 
     def of(self, covariates: Fields, site: str = "") -> str:
         """A hash of the site and the continuous values."""
-        values = orjson.dumps([site, *map(covariates.__getitem__, self._columns)])
+        values = orjson.dumps((site, self._values(covariates)))
         return hashlib.blake2b(values, digest_size=8).hexdigest()
 
     def fingerprint(self, covariates: Fields, site: str) -> str | None:

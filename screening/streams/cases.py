@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 from screening.ledger.kinds.amendment import Amendment
 from screening.ledger.kinds.decision import Decided, Verdict
@@ -79,10 +80,13 @@ class Cases:
             found = self._journal.find([each for wanted in asked.values() for each in wanted], FollowUp)
             for key, wanted in asked.items() if found else ():
                 history = histories[key]
-                history += (found[each] for each in wanted if each in found)
+                history += map(found.__getitem__, takewhile(found.__contains__, wanted))
                 if len(history) >= _LONG_FOLLOW_UPS:
                     if len(self._long) >= _LONG_KEPT_MAX and key not in self._long:
                         self._long = {}
                     self._long[key] = tuple(history)
-            unfinished, count = [key for key in unfinished if asked[key][-1] in found], count * _GROWTH
+            unfinished, count = (
+                [key for key in unfinished if found.keys() >= set(asked[key])],
+                count * _GROWTH,
+            )
         return histories

@@ -14,7 +14,7 @@ def read_arrivals(
 ) -> tuple[Candidates, list[Problem]]:
     """Every row, and every problem that the table shows by itself to a stream of that format."""
     candidates, problems, _ = read_candidates(schema, table, id_column)
-    keys, unreadable = [id_key(id, format) for id in candidates.ids], {problem.row for problem in problems}
+    keys, unreadable = list(map(id_key(format), candidates.ids)), {problem.row for problem in problems}
     causes = _other_spellings(candidates, keys, unreadable, table)
     return candidates, problems + [Problem(row, id_column, cause) for row, cause in causes.items()]
 
@@ -24,12 +24,12 @@ def check_table(
 ) -> tuple[Candidates, list[Problem], dict[str, Case]]:
     """The same, with the rows that conflict with the stream, and the case of each id that it has decided."""
     candidates, problems = read_arrivals(schema, table, id_column, format)
-    unreadable = {problem.row for problem in problems}
-    keys = {row: id_key(id, format) for row, id in enumerate(candidates.ids) if row not in unreadable}
-    known = cases.find(dict.fromkeys(keys.values()))
-    for row, key in keys.items() if known else ():
-        if key in known and (cause := conflict(known[key], schema.show(candidates.inputs[row].tolist()))):
-            problems.append(Problem(row, id_column, cause))
+    keys, unreadable = list(map(id_key(format), candidates.ids)), {problem.row for problem in problems}
+    known = cases.find(filter(None, dict.fromkeys(keys)))
+    for row, key in enumerate(keys if known else ()):
+        if key in known and row not in unreadable:
+            cause = conflict(known[key], schema.show(candidates.inputs[row].tolist()))
+            problems += [Problem(row, id_column, cause)] if cause else []
     return candidates, problems, known
 
 

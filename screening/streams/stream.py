@@ -57,6 +57,7 @@ class Stream:
         self.store, self.name = store, name
         self.scorer = Scorer(read_setup(store, name), f'{store.location}, stream "{name}"')
         self.settings, self.model = self.scorer.settings, self.scorer.model
+        self.id_key = self.settings.id_key
         self.journal = Journal(store, name, self.settings)
         self.roster, self._cases = Roster(self.journal), Cases(self.journal)
         self._decider = Decider(self.journal, self.scorer, self._cases)
@@ -266,10 +267,6 @@ class Stream:
         if site is not None:
             self.settings.require_format(2, "sites apart from actors", "Give the site's name as the actor.")
         return check_actor(actor, site, via)
-
-    def id_key(self, id: str) -> str:
-        """Ids with the same key are one id."""
-        return self.settings.id_key(id)
 
     def __repr__(self) -> str:
         return f"<Stream {self.name} in {self.store.location}>"
