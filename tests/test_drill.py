@@ -11,6 +11,8 @@ import pytest
 
 from scripts.fault_drill.audit import SHOWN_FIELDS, audit
 from scripts.fault_drill.clients import Answer, Submission, submissions
+from scripts.fault_drill.deployment import MUTATIONS, TARGET
+from scripts.fault_drill.target import Race
 
 DRILL = Path(__file__).parents[1] / "scripts" / "drill"
 
@@ -20,8 +22,9 @@ def drill(*options):
     return subprocess.run(command, stdout=subprocess.PIPE, text=True)
 
 
-def test_no_decision_is_lost_changed_or_doubled_while_workers_and_redis_die():
-    result = drill("--candidates", "900", "--faults", "kill-worker", "kill-primary", "crash-failover")
+def test_no_decision_is_lost_changed_or_doubled_and_no_target_passed_through_faults():
+    faults = "kill-worker", "kill-primary", "crash-failover", "demotion", "full-store", "damage"
+    result = drill("--candidates", "900", "--faults", *faults)
     assert result.returncode == 0, result.stdout
     assert "The log replays: 900 decisions" in result.stdout
     assert re.search(r"dropped after the write: [1-9]", result.stdout)
@@ -70,3 +73,17 @@ def test_the_audit_finds_each_kind_of_fault(log, told, finding):
     assert audit([A, B], [answer(A), answer(B)], {"a", "b"}) == []
     (failure,) = audit(log, [answer(line) for line in told], {"a", "b"})
     assert finding in failure
+
+
+def test_the_audit_finds_a_target_passed_for_a_moment():
+    *places, extra = [record(n, str(n)) for n in range(TARGET + 1)]
+    withdrawal, race = json.dumps({"kind": "note", "id": "0"}), Race(None, 0)
+    assert race.audit([*places, withdrawal, extra]) == []
+    (failure,) = race.audit([*places, extra, withdrawal])
+    assert f"had {TARGET + 1} enrolled" in failure
+
+
+@pytest.mark.parametrize("safeguard", MUTATIONS)
+def test_each_safeguard_is_where_the_drill_looks_for_it(safeguard):
+    file, code, _ = MUTATIONS[safeguard]
+    assert (DRILL.parents[1] / "screening" / file).read_text().count(code) == 1

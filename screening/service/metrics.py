@@ -55,7 +55,7 @@ class _Gauges(Collector):
         yield GaugeMetricFamily("screening_store_up", "1 if a decision can be stored.", self._store_up)
         status = _gauge("stream_status", "1 for the stream's present status.", "status")
         records = _gauge("stream_records", "Records in the log, of every kind.")
-        alarms = _gauge("stream_alarms", "Drift alarms on record.")
+        alarms = _gauge("stream_alarms", "Alarms on record.")
         starving = _gauge("stream_starving", "1 if the level is too low to enroll in practice.")
         failed = _gauge("job_failed", "1 if the job's latest run failed.", "task")
         ran = _gauge("job_last_run_timestamp_seconds", "When the job's latest run ended.", "task")

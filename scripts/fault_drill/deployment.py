@@ -48,7 +48,7 @@ class Worker:
         self.port = free_port()
         self._options = ["--host", HOST, "--port", str(self.port)]
         self._options += (
-            ["--check-every", "2", "--backup-every", "5", "--backups-kept", "2"] if jobs else ["--no-jobs"]
+            ["--check-every", "2", "--backup-every", "3", "--backups-kept", "2"] if jobs else ["--no-jobs"]
         )
         self._folder, self._environment = folder, environment
 
