@@ -88,10 +88,10 @@ class Decider:
                     if attempt:
                         known = self._cases.find(map(self._settings.id_key, ids[rows]))
                         commit.position.originals = self._originals(drafts[rows])
-                    elif commit.position.status != "open":
-                        # The stream may have been resumed, and duplicates are answered even if not.
-                        continue
                     tried = self._decide(commit, drafts[rows], actors[rows], dict(known or {}))
+                    if not attempt and any(isinstance(each, StreamStoppedError) for each in tried):
+                        # The stream may have gone on since, and a refused id may be one that has its answer.
+                        continue
                     if journal.append(commit):
                         answers += tried
                         size *= 2
