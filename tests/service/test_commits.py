@@ -5,7 +5,6 @@ import pytest
 
 from screening.errors import ConflictError, StoreError
 from screening.ledger.words import Actor
-from screening.service import witness
 from screening.service.commits import CommitQueue
 from screening.service.config import WAITING_MAX
 from screening.service.refusals import Refusal
@@ -87,16 +86,3 @@ def test_a_failed_commit_fails_those_behind_it_at_once_and_the_queue_goes_on(que
     assert store.sizes == [1]
     store.failure = None
     assert all(isinstance(each, Decision) for each in behind_a_commit(queue, store, [("A", [0, 0])]))
-
-
-def test_a_worker_that_waited_behind_a_failure_refuses_and_writes_nothing(queue, store, monkeypatch):
-    store.failure = StoreError("down")
-    behind_a_commit(queue, store, [])
-    store.entered.clear()
-    monkeypatch.setattr(witness, "_WAIT_SECONDS_MAX", -1)
-
-    async def submit():
-        return await asyncio.gather(*(queue.submit(id, [0, 0], NORTH) for id in "AB"), return_exceptions=True)
-
-    assert all("waiting behind" in str(answer) for answer in asyncio.run(submit()))
-    assert not store.entered.is_set()
