@@ -56,7 +56,8 @@ class Share:
 
     @property
     def doubt(self) -> str | None:
-        if self.events >= EVENTS_FEW:
+        # A small share of well-behaved values has few such rows too, and hides nothing.
+        if self.events >= min(EVENTS_FEW, self.rows / 6):
             return None
         return (
             f"The bound rests on few events: about {self.events:.0f} of its {self.rows:,} calibration rows "

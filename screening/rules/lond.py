@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
@@ -43,7 +44,7 @@ class Lond(Stepper):
 
     def shares(self, count: int) -> np.ndarray:
         """The first levels, if nobody is enrolled."""
-        return self.fdr * np.fromiter(map(self.gamma.at, range(1, count + 1)), np.float64, count)
+        return self.fdr * _spent(self.gamma, count)
 
     def wealth(self, state: State) -> float:
         return self.fdr * self.gamma.tail(state.decided) * (state.enrolled + 1)
@@ -63,3 +64,9 @@ class LondRule(WealthRule):
 
 
 RULE = LondRule()
+
+
+@lru_cache(maxsize=4)
+def _spent(gamma: Gamma, count: int) -> np.ndarray:
+    """A forecast runs hundreds of streams on one γ."""
+    return np.fromiter(map(gamma.at, range(1, count + 1)), np.float64, count)
