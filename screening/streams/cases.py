@@ -85,8 +85,6 @@ class Cases:
                     if len(self._long) >= _LONG_KEPT_MAX and key not in self._long:
                         self._long = {}
                     self._long[key] = tuple(history)
-            unfinished, count = (
-                [key for key in unfinished if found.keys() >= set(asked[key])],
-                count * _GROWTH,
-            )
+            unfinished = [key for key in unfinished if all(map(found.__contains__, asked[key]))]
+            count *= _GROWTH
         return histories

@@ -55,16 +55,16 @@ class Scorer:
 
     def comparison(self, record: Fields) -> str:
         """What a decision's numbers were compared with, in words."""
-        cut = self.rule.cut(self.settings, self.evidence)
+        cut, threshold = self.rule.cut(self.settings, self.evidence), self._threshold(record)
         if cut is None:
             p_value, level = _apart(record["p_value"], record["level"])
             verdict = "is within" if record["enroll"] else "is not within"
-            return f"The p-value, {p_value}, {verdict} the level that the candidate met, {level}."
+            tested = f" for a benefit above {threshold:g}" if threshold else ""
+            return f"The p-value{tested}, {p_value}, {verdict} the level that the candidate met, {level}."
         if math.isinf(cut):
             return (
                 f"This stream enrolls {'nobody' if cut > 0 else 'everyone'}, whatever their predicted effect."
             )
-        threshold = self._threshold(record)
         margin, shown = _apart(record["effect"] - threshold, cut)
         own = f"The predicted effect, {margin},"
         if threshold:

@@ -1,10 +1,12 @@
 import random
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import screening
 from screening.streams.restore import stream_or_log
+from screening.study.scenarios import Scenario
 from tests.support.candidates import rows, strong, weak
 
 
@@ -148,3 +150,12 @@ def test_a_textbook_rule_catches_up_without_the_lock(trial, monkeypatch):
     store.records = 0
     assert stream.journal.refresh().state[:2] == written.journal.position.state[:2]
     assert (stream.status().level, store.records) == (written.status().level, 0)
+
+
+@pytest.mark.parametrize(("rule", "words"), [("cutoff", "less the threshold, 0.5,"), ("lord", "above 0.5,")])
+def test_the_comparison_names_the_threshold(trial, rule, words):
+    patients = Scenario("linear", trial_rows=400).trial(np.random.default_rng(1))
+    roles = {"treatment": "arm", "outcome": "y", "covariates": ["x1", "x2"]}
+    stream = trial(rule=rule, model=screening.fit(patients, **roles, learner="linear", threshold=0.5))
+    stream.decide("a", strong())
+    assert words in stream.explain("a").comparison

@@ -221,7 +221,7 @@ def test_a_seed_is_secret_and_random_unless_given(opened, tmp_path):
         ({"fdr": None}, "--fdr is missing"),
         ({"name": "a{b}"}, "cannot name a stream"),
         ({"rule": "holm"}, "not a rule"),
-        ({"rule": "strata", "fdr": 0.1}, "--fdr does not apply"),
+        ({"rule": "enrich", "fdr": 0.1}, "--fdr does not apply"),
         ({"rule": "frozen-bh", "reference": None}, "needs --reference"),
         ({"rule": "frozen-bh", "reference": {"x1": [0, "a"], "x2": [0, 0]}}, "not a number"),
         ({"reference": {"x1": [0], "x2": [0]}}, "--reference does not apply"),

@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -35,6 +36,14 @@ def test_one_commit_stops_at_the_target(trial):
     with pytest.warns(screening.ScreeningWarning, match="is full.*Rows refused: 7"):
         decided = stream.decide_many(pd.DataFrame(rows("P", 10)), skip_invalid=True)
     assert (decided["id"].tolist(), stream.status().decided) == (["P-0", "P-1", "P-2"], 3)
+
+
+def test_a_repeat_behind_the_candidate_who_takes_the_last_place_gets_its_answer(trial):
+    stream = trial(target=2, rule="cutoff")
+    first = stream.decide("a", strong())
+    inputs = np.array([list(strong(number).values()) for number in (1, 0, 2)])
+    last, again, late = stream.submit(["b", "a", "c"], inputs, [None] * 3)
+    assert (last.enroll, again.receipt, late.status) == (True, first.receipt, "full")
 
 
 def test_a_full_stream_can_be_paused_and_closed(trial):
