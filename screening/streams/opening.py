@@ -55,7 +55,7 @@ def open_stream(
 ) -> Stream:
     """Open a new stream, fixing its model, rule, guarantee and secret seed. `get_stream` finds it again."""
     check_name(stream)
-    target = _check_target(target)
+    target = check_target(target)
     actor, model = check_actor(actor), as_model(model)
     key = secrets.token_bytes(SEED_BYTES) if seed is None else seed_bytes(seed)
     check_horizon(horizon)
@@ -106,7 +106,7 @@ def open_stream(
     return Stream(connection, stream)
 
 
-def _check_target(target: object) -> int | None:
+def check_target(target: object) -> int | None:
     if target is None:
         return None
     if isinstance(target, bool) or not isinstance(target, Integral) or not 1 <= int(target) <= _TARGET_MAX:
