@@ -9,14 +9,14 @@ from scripts.fault_drill.clients import Clients
 from scripts.fault_drill.deployment import TARGET, TARGETED
 
 RACERS = 4
-PAUSE_SECONDS_MAX = 0.05
+PAUSE_SECONDS_MAX = 0.1
 
 
 class Race:
     """Keeps what the racers were told. Together they want more places than there are."""
 
     def __init__(self, sites: Clients, seed: int) -> None:
-        self.enrolled: set[str] = set()
+        self.told: dict[str, bool] = {}
         self.withdrawn: set[str] = set()
         self.refused: set[str] = set()
         self._sites, self._seed = sites, seed
@@ -34,9 +34,10 @@ class Race:
                 self.refused.add(id)
                 if held:
                     self._withdraw(held.pop(0), site, dice)
-            elif answer[1]["enroll"]:
-                self.enrolled.add(id)
-                held.append(id)
+            else:
+                self.told[id] = answer[1]["enroll"]
+                if self.told[id]:
+                    held.append(id)
             self._sites.stopped.wait(dice.uniform(0, PAUSE_SECONDS_MAX))
 
     def _withdraw(self, id: str, site: int, dice: random.Random) -> None:
@@ -46,21 +47,23 @@ class Race:
 
     def audit(self, log: Sequence[bytes]) -> list[str]:
         """One line for each broken promise. This counts from the records, without the product's code."""
-        decided, enrolled, withdrawn, active = set(), set(), set(), [0]
+        decided: dict[str, bool] = {}
+        withdrawn: set[str] = set()
+        enrolled = most = 0
         for record in map(json.loads, log):
             if record["kind"] == "decision":
-                decided.add(record["id"])
-                if record["enroll"]:
-                    enrolled.add(record["id"])
+                decided[record["id"]] = record["enroll"]
+                enrolled += record["enroll"]
             elif record["kind"] == "note":
                 withdrawn.add(record["id"])
-            active.append(len(enrolled) - len(withdrawn))
+            most = max(most, enrolled - len(withdrawn))
         print(f"Under a target of {TARGET}: {len(self.refused):,} refusals, {len(withdrawn):,} withdrawals.")
         broken = {
-            f"the stream with a target of {TARGET} had {max(active)} enrolled": max(active) > TARGET,
-            "no freed place was taken again, so the target went untested": len(enrolled) <= TARGET,
-            "acknowledged enrollments or withdrawals were lost": self.enrolled - enrolled
-            or self.withdrawn - withdrawn,
-            "candidates who were refused for the target were decided": self.refused & decided,
+            f"the stream with a target of {TARGET} had {most} enrolled": most > TARGET,
+            "no freed place was taken again, so the target went untested": enrolled <= TARGET,
+            "acknowledged decisions were lost or changed under the target": self.told.items()
+            - decided.items(),
+            "acknowledged withdrawals were lost": self.withdrawn - withdrawn,
+            "candidates who were refused for the target were decided": self.refused & decided.keys(),
         }
         return [what for what, happened in broken.items() if happened]
