@@ -23,6 +23,7 @@ from screening.study.plan.sizes import ALPHA_DEFAULT, POWER_DEFAULT, Sizing
 FDR_DEFAULT = 0.15
 _ARRIVALS_MAX = 10_000
 _UNSAVED = "trial.model"
+"""What the command calls a model that did not come as a file's path."""
 
 
 def plan(
@@ -52,14 +53,12 @@ def plan(
 
     ranking, average = rank(evidence, confidence), frontier.average(model, sizing)
     shares = frontier.frontier(evidence, confidence, sizing)
-    answer = claims.answer(forecaster, choices, sizing, ranking, average, shares[-1])
+    answer = claims.answer(forecaster, choices, sizing, ranking, average, shares)
     advice = [f"Left out, {reason}" for reason in left_out]
     if not answer.claims[0].supported:
         advice.append(wording.out_of_reach(evidence, fdr))
-    advice += wording.advice(answer, ranking, evidence)
+    advice += wording.advice(answer, ranking, shares, evidence)
     path = _UNSAVED if isinstance(given, Model) else fspath(given)
-    if answer.advised and isinstance(given, Model):
-        advice[-1] += f" Save the model as {_UNSAVED} first."
     return Plan(
         fdr=fdr,
         arrivals=forecaster.arrivals,

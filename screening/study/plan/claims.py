@@ -6,18 +6,18 @@ trials in which that rule would have, and in no other, which cannot raise the cl
 
 import math
 from collections.abc import Sequence
+from statistics import NormalDist
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from screening.frozen import Frozen
 from screening.rules.base import StreamRule, advised
-from screening.rules.choices import Choices
+from screening.rules.choices import Choices, check_confidence
 from screening.rules.forecast import UNRELIABLE_CHANCE, Forecaster
 from screening.study.plan.forecasts import STRICT_KEEPS, WEAKER_GAIN, forecast
 from screening.study.plan.frontier import Average, Row
 from screening.study.plan.ranking import Ranking
-from screening.study.plan.sizes import Sizing
+from screening.study.plan.sizes import Sized, Sizing, mean_test
 
 NEARLY_ALL = 0.95
 """To enroll this share or more is no enrichment to speak of."""
@@ -25,8 +25,8 @@ NEARLY_ALL = 0.95
 Verdict = Literal["enrich", "all comers", "nothing"]
 
 
-class Claim(Frozen):
-    """One strength of claim, and what the rule that is advised for it would do."""
+class Claim(Sized):
+    """One strength of claim, and whom the rule that is advised for it would enroll."""
 
     about: Literal["patient", "stratum", "group"]
     rule: str
@@ -37,9 +37,6 @@ class Claim(Frozen):
     """The share of candidates that it would enroll."""
     whom: str | None
     """Those candidates in words, if their predicted effect alone decides."""
-    patients: int | None
-    screened: int | None
-    """The size of a trial in those candidates, at their estimated effect."""
     statement: str
     caution: str | None
 
@@ -51,65 +48,78 @@ class Answer(NamedTuple):
 
 
 def answer(
-    forecaster: Forecaster, choices: Choices, sizing: Sizing, ranking: Ranking, average: Average, whole: Row
+    forecaster: Forecaster,
+    choices: Choices,
+    sizing: Sizing,
+    ranking: Ranking,
+    average: Average,
+    frontier: Sequence[Row],
 ) -> Answer:
     all_comers = average.helps and not ranking.shown
-    if all_comers and whole.passed:
-        choices = choices._replace(share=whole.share)
-    claims = tuple(
-        _claim(rule, forecaster, choices, sizing) for rule in advised(forecaster.evidence.design).values()
-    )
+    if all_comers and frontier[-1].passed:
+        choices = choices._replace(share=frontier[-1].share)
+    trial = _Trial(forecaster, sizing, frontier)
+    claims = tuple(trial.claim(rule, choices) for rule in advised(forecaster.evidence.design).values())
     supported = [claim for claim in claims if claim.supported]
     # A useless treatment passes the top stratum as often as the FDR allows, so that alone is too little.
     if not (ranking.shown or average.helps) and all(claim.about == "stratum" for claim in supported):
         supported = []
-    if all_comers:
-        supported = [claim for claim in supported if claim.share >= NEARLY_ALL] or supported
-    best = _strongest(supported)
-    if best is None:
+    if not supported:
         return Answer(claims, None, "all comers" if average.helps else "nothing")
+    widest = max(claim.share for claim in supported)
+    wide = [claim for claim in supported if WEAKER_GAIN * claim.share >= widest]
+    # The strongest that takes everyone where that is the finding, and the strongest that enriches elsewhere.
+    best = next((claim for claim in wide if (claim.share >= NEARLY_ALL) == all_comers), wide[0])
     return Answer(claims, best, "all comers" if all_comers or best.share >= NEARLY_ALL else "enrich")
 
 
-def _strongest(claims: Sequence[Claim]) -> Claim | None:
-    """The first claim that no weaker one outdoes by far in the share enrolled."""
-    widest = max((claim.share for claim in claims), default=0.0)
-    return next((claim for claim in claims if WEAKER_GAIN * claim.share > widest), None)
+class _Trial(NamedTuple):
+    forecaster: Forecaster
+    sizing: Sizing
+    frontier: Sequence[Row]
 
+    def claim(self, rule: StreamRule, choices: Choices) -> Claim:
+        """Under `strict`, if the rule has it and it costs little."""
+        paper = self._under(rule, choices)
+        if "guarantee" not in rule.takes:
+            return paper
+        strict = self._under(rule, choices._replace(guarantee="strict"))
+        return strict if strict.supported and strict.share >= STRICT_KEEPS * paper.share else paper
 
-def _claim(rule: StreamRule, forecaster: Forecaster, choices: Choices, sizing: Sizing) -> Claim:
-    """Under `strict`, if the rule has it and it costs little."""
-    paper = _try(rule, forecaster, choices, sizing)
-    if "guarantee" not in rule.takes:
-        return paper
-    strict = _try(rule, forecaster, choices._replace(guarantee="strict"), sizing)
-    return strict if strict.supported and strict.share >= STRICT_KEEPS * paper.share else paper
+    def _under(self, rule: StreamRule, choices: Choices) -> Claim:
+        evidence = self.forecaster.evidence
+        own = rule.narrow(choices, evidence.design)
+        statement, cut, caution, _ = rule.preview(evidence, own)
+        # The share is named even where the rule would find it unaided, so that a protocol can quote it.
+        asked = choices._replace(share=rule.chosen(rule.freeze(evidence, own)).share)
+        options = {name: getattr(asked, name) for name in asked.given() if name in rule.takes}
+        if cut is None:
+            outlook = forecast(rule, self.forecaster, choices)
+            supported, share, sizes = outlook.nobody <= UNRELIABLE_CHANCE, outlook.share, {}
+            options |= {
+                name: value for name in ("horizon", "deterministic") if (value := getattr(asked, name))
+            }
+        else:
+            members = evidence.rows.margins > cut
+            supported, share = cut < math.inf, float(np.mean(members))
+            low = self._low(members, check_confidence(choices.confidence))
+            sizes = self.sizing.both(evidence, members, None, low)
+        return Claim(
+            about=rule.about,
+            rule=rule.name,
+            options=options,
+            supported=supported,
+            share=share,
+            whom=None if cut is None else evidence.design.above(cut),
+            statement=statement,
+            caution=caution,
+            **sizes,
+        )
 
-
-def _try(rule: StreamRule, forecaster: Forecaster, choices: Choices, sizing: Sizing) -> Claim:
-    evidence = forecaster.evidence
-    own = rule.narrow(choices, evidence.design)
-    preview = rule.preview(evidence, own)
-    # The share is named even where the rule would find it unaided, so that a protocol can quote it.
-    asked = choices._replace(share=rule.chosen(rule.freeze(evidence, own)).share)
-    options = {name: getattr(asked, name) for name in asked.given() if name in rule.takes}
-    if preview.cut is None:
-        outlook = forecast(rule, forecaster, choices)
-        supported, share, members = outlook.nobody <= UNRELIABLE_CHANCE, outlook.share, None
-        options |= {name: value for name in ("horizon", "deterministic") if (value := getattr(asked, name))}
-    else:
-        members = evidence.rows.margins > preview.cut
-        supported, share = preview.cut < math.inf, float(np.mean(members))
-    patients, screened = (None, None) if members is None else sizing.of(evidence, members)
-    return Claim(
-        about=rule.about,
-        rule=rule.name,
-        options=options,
-        supported=supported,
-        share=share,
-        whom=None if preview.cut is None else evidence.design.above(preview.cut),
-        patients=patients,
-        screened=screened,
-        statement=preview.claim,
-        caution=preview.caution,
-    )
+    def _low(self, members: np.ndarray, confidence: float) -> float | None:
+        """The frontier's bound, if it has these rows. Any other serves to size a trial, and is no claim."""
+        for row in self.frontier:
+            if row.rows == members.sum():
+                return row.low
+        test = mean_test(self.forecaster.evidence, members)
+        return test.lower_bound(NormalDist().inv_cdf(confidence)) if test else None

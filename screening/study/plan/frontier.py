@@ -1,24 +1,13 @@
 """Each share that the next trial could enroll, with its benefit and the trial's size."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from screening.frozen import Frozen
 from screening.model.model import Model
 from screening.rules import enrich
 from screening.rules.evidence import Evidence
-from screening.study.plan.sizes import Sizing
-
-
-class Sized(Frozen):
-    """The size of a trial at an estimated effect, and at its lower bound. None where that is not positive."""
-
-    patients: int | None
-    screened: int | None
-    patients_low: int | None
-    screened_low: int | None
+from screening.study.plan.sizes import Sized, Sizing
 
 
 class Row(Sized):
@@ -59,7 +48,7 @@ def frontier(evidence: Evidence, confidence: float, sizing: Sizing) -> tuple[Row
     for share in enrich.frontier(evidence, confidence):
         members = evidence.rows.margins > (-math.inf if share.cutoff is None else share.cutoff)
         kept = {name: getattr(share, name) for name in Row.model_fields if name not in Sized.model_fields}
-        rows.append(Row(**kept, **_sizes(evidence, members, share.effect, share.low, sizing)))
+        rows.append(Row(**kept, **sizing.both(evidence, members, share.effect, share.low)))
     return tuple(rows)
 
 
@@ -70,12 +59,5 @@ def average(model: Model, sizing: Sizing) -> Average:
         rows=model.summary.trial.rows_used,
         threshold=evidence.threshold(everyone),
         **dict(effect),
-        **_sizes(evidence, everyone, effect.value, effect.low, sizing),
+        **sizing.both(evidence, everyone, effect.value, effect.low),
     )
-
-
-def _sizes(
-    evidence: Evidence, members: np.ndarray, effect: float, low: float | None, sizing: Sizing
-) -> dict[str, Any]:
-    sizes = *sizing.of(evidence, members, effect), *sizing.of(evidence, members, low or 0.0)
-    return dict(zip(Sized.model_fields, sizes, strict=True))

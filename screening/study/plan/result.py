@@ -9,13 +9,14 @@ from screening.rules.frozen_bh import REFERENCE_ROWS
 from screening.rules.strata_table import Strata, aligned
 from screening.study.plan.claims import Claim, Verdict
 from screening.study.plan.forecasts import Choice, Forecast, percent
-from screening.study.plan.frontier import Average, Row, Sized
+from screening.study.plan.frontier import Average, Row
 from screening.study.plan.ranking import Ranking
+from screening.study.plan.sizes import Sized
 from screening.study.plan.wording import number
 
 REUSE = (
-    "Each claim's error rate is over all trials, not only those that go ahead, and choosing among the claims "
-    "adds their risks. Refitting or raising --fdr until one passes voids it. See docs/manual/choosing.md."
+    "Each error rate is over all trials, not just those that go ahead, and choosing among the claims can add "
+    "up their risks. Refitting, or raising --fdr, until one passes voids it."
 )
 _LINE_WIDTH = 100
 
@@ -50,7 +51,7 @@ class Plan(Frozen):
     advised: Claim | None
     verdict: Verdict
     command: str | None
-    """It opens a stream with the advised claim."""
+    """It opens a stream with the advised claim. A model given in memory is called trial.model."""
     left_out: tuple[str, ...]
     """Why any rule has no forecast."""
 
@@ -95,10 +96,10 @@ class Plan(Frozen):
 
     def frontier_note(self) -> str:
         note = (
-            f"The calibration rows' bounds hold all at once with {self.confidence * 100:g}% confidence, and "
-            f"* marks those above the threshold. Sizes give a 1:1 trial {self.power * 100:g}% power "
-            f"at a two-sided {self.alpha:g}, adjusted for covariates. The best row is flattered by chance, "
-            "so its size at the bound is the safer one."
+            f"The calibration rows' bounds hold all at once with {self.confidence * 100:g}% confidence; * "
+            f"is above the threshold. Sizes give a 1:1 trial, adjusted for covariates, {self.power * 100:g}% "
+            f"power at a two-sided {self.alpha:g} if the effect is as stated. Estimates err and the best is "
+            "flattered, so the size at the bound is safer."
         )
         if len(self.frontier) == 1:
             note += f" No smaller share has the {ROWS_MIN} calibration rows above a cut that a bound needs."
@@ -110,13 +111,17 @@ class Plan(Frozen):
         fdr = f"an expected {self.fdr * 100:g}% at most"
         words = {
             "patient": ("each patient", f"{fdr} do not benefit"),
-            "stratum": ("each stratum", f"{fdr} are in strata with no average benefit"),
+            "stratum": ("each stratum", f"{fdr} are in strata with no mean benefit"),
             "group": ("the average", f"they benefit on average, with {self.confidence * 100:g}% confidence"),
         }
         return [
-            ("about", "of those enrolled", "supported"),
+            ("about", "of those enrolled", "rule", "supported"),
             *(
-                (*words[claim.about], f"yes, for {percent(claim.share)}" if claim.supported else "no")
+                (
+                    *words[claim.about],
+                    claim.rule,
+                    f"yes, for {percent(claim.share)}" if claim.supported else "no",
+                )
                 for claim in self.claims
             ),
         ]

@@ -1,7 +1,7 @@
 """The plan's answers, in plain words."""
 
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from screening.model.model import Model
 from screening.rules.evidence import Evidence
 from screening.study.plan.claims import NEARLY_ALL, Answer, Claim
 from screening.study.plan.forecasts import percent
-from screening.study.plan.frontier import Average
+from screening.study.plan.frontier import Average, Row
 from screening.study.plan.ranking import Ranking
 from screening.tables.cells import printable
 
@@ -26,16 +26,19 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if 999.5 <= abs(value) < 1e15 else f"{value:.3g}"
 
 
+def change(model: Model) -> str:
+    """What every effect is, to be read after "the"."""
+    design, summary, outcome = model.design, model.summary, model.summary.outcome_title
+    if design.outcome_kind == "binary":
+        better = "the better value" if summary.wording is None else f'"{summary.wording.better}"'
+        return f"rise in the chance that {outcome} is {better}"
+    if design.outcome_kind == "rmst":
+        outcome = f"the mean of {outcome}, restricted to {summary.settings.rmst_horizon:g}"
+    return f"{'fall' if design.lower_is_better else 'rise'} in {outcome}"
+
+
 def benefit(model: Model) -> str:
-    """What every effect is an effect on."""
-    design, settings = model.design, model.summary.settings
-    change, outcome = "fall" if design.lower_is_better else "rise", f'"{settings.outcome}"'
-    what = {
-        "continuous": f"{change} in {outcome}",
-        "binary": f"rise in the chance of the better value of {outcome}",
-        "rmst": f"{change} in the mean of {outcome}, restricted to {settings.rmst_horizon or 0:g}",
-    }[design.outcome_kind]
-    return printable(f"An effect is the {what}. Benefit is one above {design.threshold_text}.")
+    return printable(f"An effect is the {change(model)}. Benefit is one above {model.design.threshold_text}.")
 
 
 def findings(ranking: Ranking, average: Average, evidence: Evidence) -> tuple[str, str]:
@@ -88,7 +91,7 @@ def out_of_reach(evidence: Evidence, fdr: float) -> str:
     return f"{limit} That is roughly {distance:.0%}{where}, and the claim is for {(1 - fdr) * 100:g}%."
 
 
-def advice(answer: Answer, ranking: Ranking, evidence: Evidence) -> Iterator[str]:
+def advice(answer: Answer, ranking: Ranking, frontier: Sequence[Row], evidence: Evidence) -> Iterator[str]:
     claim = answer.advised
     if answer.verdict == "nothing":
         passed = any(each.supported for each in answer.claims)
@@ -104,10 +107,15 @@ def advice(answer: Answer, ranking: Ranking, evidence: Evidence) -> Iterator[str
             "but its calibration rows alone support none of these claims, so there is no stream to open."
         )
     else:
-        yield " ".join(_opening(answer, claim, ranking, evidence))
+        sentences = [*_whom(answer, claim, ranking), *_limits(claim, evidence)]
+        if ranking.shown and answer.verdict == "all comers" and any(row.passed for row in frontier[:-1]):
+            sentences.append(
+                f"To enrich, open any share marked * with --rule {answer.claims[-1].rule} --share."
+            )
+        yield " ".join(sentences)
 
 
-def _opening(answer: Answer, claim: Claim, ranking: Ranking, evidence: Evidence) -> Iterator[str]:
+def _whom(answer: Answer, claim: Claim, ranking: Ranking) -> Iterator[str]:
     about = {"patient": "each patient", "stratum": "each stratum", "group": "the average"}[claim.about]
     whom = f"about {percent(claim.share)} of candidates"
     if claim.share >= NEARLY_ALL:
@@ -124,19 +132,35 @@ def _opening(answer: Answer, claim: Claim, ranking: Ranking, evidence: Evidence)
             yield f"the claim about {about} enrolls {whom}."
         else:
             yield f"Enroll {whom}, with the claim about {about}."
-            if claim.patients:
-                yield f"At the estimated effect, randomise {claim.patients:,} of {claim.screened:,} screened."
+            yield from _size(claim)
         if not ranking.shown:
             yield "Those turned away may gain as much."
-    if claim.whom and claim.about == "patient" and "guarantee" not in claim.options:
-        loose = float(claim.options["fdr"]) / evidence.design.kappa
+
+
+def _size(claim: Claim) -> Iterator[str]:
+    if claim.patients and claim.patients_low:
         yield (
-            "If treatment does nothing at all for some, the share who do not benefit "
-            f"{f'can reach {loose:.0%}' if loose < 1 else 'has no bound'}. --guarantee strict bounds it."
+            f"Randomise {claim.patients:,} (screen {claim.screened:,}) at their estimated effect, or "
+            f"{claim.patients_low:,} ({claim.screened_low:,}) at its lower bound."
         )
+    elif claim.patients:
+        yield (
+            f"Their estimated effect asks for {claim.patients:,} to be randomised ({claim.screened:,} "
+            "screened), but its lower bound is not above 0, so no size is safe."
+        )
+
+
+def _limits(claim: Claim, evidence: Evidence) -> Iterator[str]:
     if claim.whom is None:
-        # The table's words are too short for a rule that stands in, whose bound may have no proof.
+        # This rule stands in for a fixed cut, and its bound may have no proof.
         yield claim.statement
+    elif claim.about == "patient" and "guarantee" not in claim.options:
+        loose = float(claim.options["fdr"]) / evidence.design.kappa
+        reach = f"can reach {percent(loose)}" if loose < 1 else "has no bound"
+        yield (
+            f"If treatment does nothing at all for some, the share who do not benefit {reach}. "
+            "--guarantee strict allows for that, and enrolls fewer."
+        )
     if claim.caution:
         yield claim.caution
 

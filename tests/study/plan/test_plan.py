@@ -115,7 +115,7 @@ def test_lower_is_better_mirrors_the_plan():
     rows = table(effect=0.2, slope=0.5)
     higher = screening.plan(fit_noisy(rows), **QUICK)
     lower = screening.plan(fit_noisy(rows | {"y": -rows["y"]}, lower_is_better=True), **QUICK)
-    assert str(lower) == str(higher).replace('rise in "y"', 'fall in "y"') != str(higher)
+    assert str(lower) == str(higher).replace("rise in y", "fall in y") != str(higher)
 
 
 def test_a_threshold_moves_what_passes_and_leaves_effects_in_the_outcomes_units():
@@ -156,11 +156,11 @@ def test_the_options_reach_the_command():
 def test_with_no_effect_the_advice_goes_ahead_less_often_than_some_claim_passes():
     rng, passes, advised = np.random.default_rng(0), [], []
     for _ in range(300):
-        evidence = evidence_of(rng.random(200), rng.normal(size=200), rng.random(200) < 0.5)
-        whole = frontier(evidence, 0.95, Sizing())[-1]
-        average = Average.model_construct(low=whole.low, threshold=0)
+        evidence = evidence_of(rng.random(90), rng.normal(size=90), rng.random(90) < 0.5)
+        shares = frontier(evidence, 0.95, Sizing())
+        average = Average.model_construct(low=shares[-1].low, threshold=0)
         found = answer(
-            Forecaster(evidence), Choices(fdr=0.15), Sizing(), rank(evidence, 0.95), average, whole
+            Forecaster(evidence), Choices(fdr=0.15), Sizing(), rank(evidence, 0.95), average, shares
         )
         passes.append(any(claim.supported for claim in found.claims))
         advised.append(found.advised is not None)

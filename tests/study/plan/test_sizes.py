@@ -40,3 +40,7 @@ def test_an_effect_that_is_not_positive_has_no_size_and_nor_have_too_few_rows():
     for members, effect in (everyone, None), (everyone, 1e-200), (~everyone, 1), (np.arange(400) < 9, 1):
         assert Sizing().of(evidence, members, effect) == (None, None)
     assert {(row.patients, row.patients_low) for row in frontier(evidence, 0.95, Sizing())} == {(None, None)}
+
+
+def test_a_huge_effect_is_given_a_trial_large_enough_to_analyse():
+    assert Sizing().of(trial(np.random.default_rng(3), 400, effect=5), np.arange(400) < 100) == (20, 80)
