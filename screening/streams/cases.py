@@ -1,7 +1,7 @@
 """One candidate's records, found through the store's index."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import takewhile
 
 from screening.ledger.kinds.amendment import Amendment
@@ -30,14 +30,17 @@ class Case:
         amendments = (record for record in reversed(self.follow_ups) if isinstance(record, Amendment))
         return next(amendments, self.first)
 
+    def copy(self) -> "Case":
+        return Case(self.first, list(self.follow_ups), replace(self.standing))
+
 
 class Cases:
     """A look-up takes a few round trips, however long the log is and however many notes an id has."""
 
     def __init__(self, journal: Journal) -> None:
         self._journal, self._settings = journal, journal.settings
-        self._long: dict[str, tuple[FollowUp, ...]] = {}
-        """Long histories as far as they were read, so that no caller can hold up the others with one."""
+        self._long: dict[str, Case] = {}
+        """Long cases as far as they were read, so that no caller can hold up the others with one."""
 
     def get(self, id: object) -> Case | None:
         key = self._settings.id_key(check_id(id))
@@ -59,32 +62,36 @@ class Cases:
 
     def find(self, keys: Iterable[str]) -> dict[str, Case]:
         """The case of each id that is decided, by the id's key."""
-        firsts = self._journal.find(list(keys), Decided)
-        follow_ups = self._follow_ups(firsts)
-        start, cases = Position.start(self._settings), {}
-        for key, first in firsts.items():
-            position = start.copy()
-            for record in first, *follow_ups[key]:
-                record.apply(position)
-            cases[key] = Case(first, follow_ups[key], position.candidates[key])
-        return cases
+        # Records change a standing through a position. Of this one, nothing else is used.
+        position, cases = Position.start(self._settings), {}
+        start = position.state
+        for key, first in self._journal.find(list(keys), Decided).items():
+            if (long := self._long.get(key)) is not None:
+                cases[key] = long.copy()
+                position.candidates[key] = cases[key].standing
+            else:
+                position.state = start
+                first.apply(position)
+                cases[key] = Case(first, [], position.candidates[key])
 
-    def _follow_ups(self, keys: Iterable[str]) -> dict[str, list[FollowUp]]:
-        histories = {key: list(self._long.get(key, ())) for key in keys}
-        unfinished, count = list(histories), 1
+        unfinished, count = cases, 1
         while unfinished:
             asked = {
-                key: [follow_up_key(key, len(histories[key]) + ahead + 1) for ahead in range(count)]
-                for key in unfinished
+                key: [follow_up_key(key, len(case.follow_ups) + ahead + 1) for ahead in range(count)]
+                for key, case in unfinished.items()
             }
             found = self._journal.find([each for wanted in asked.values() for each in wanted], FollowUp)
-            for key, wanted in asked.items() if found else ():
-                history = histories[key]
-                history += map(found.__getitem__, takewhile(found.__contains__, wanted))
-                if len(history) >= _LONG_FOLLOW_UPS:
-                    if len(self._long) >= _LONG_KEPT_MAX and key not in self._long:
-                        self._long = {}
-                    self._long[key] = tuple(history)
-            unfinished = [key for key in unfinished if all(map(found.__contains__, asked[key]))]
+            for key, wanted in asked.items():
+                for each in takewhile(found.__contains__, wanted):
+                    found[each].apply(position)
+                    cases[key].follow_ups.append(found[each])
+                self._keep_if_long(key, cases[key])
+            unfinished = {key: cases[key] for key in asked if all(map(found.__contains__, asked[key]))}
             count *= _GROWTH
-        return histories
+        return cases
+
+    def _keep_if_long(self, key: str, case: Case) -> None:
+        if len(case.follow_ups) >= _LONG_FOLLOW_UPS:
+            if len(self._long) >= _LONG_KEPT_MAX and key not in self._long:
+                self._long = {}
+            self._long[key] = case.copy()

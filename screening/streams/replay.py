@@ -242,7 +242,7 @@ class Replayer:
             if record.wealth != wealth and not near(record.wealth, wealth, _WEALTH_TOLERANCE):
                 raise self._differs(record, "wealth", wealth)
         # Only their presence is checked, so that a later release may word warnings differently.
-        if bool(record.warnings) != flagged:
+        if bool(record.warnings) != flagged or (flagged and set(map(type, record.warnings)) != {str}):
             raise self.fault(record.seq, "its warnings do not fit its covariates")
 
     def _differs(self, record: Verdict, field: str, recomputed: object) -> VerificationError:
