@@ -1,8 +1,7 @@
-import base64
 import html
+import itertools
 import re
 import shutil
-from xml.etree import ElementTree
 
 import matplotlib
 import numpy as np
@@ -16,17 +15,12 @@ from screening.cli import main
 from screening.errors import InputError
 from screening.study.report import cohort_figures
 from screening.study.scenarios import Scenario
+from tests.support.reports import figures
 
 AWKWARD = "<script>x()</script>$\\a{$"
 SITES = ["<b>北京</b>", "$x^$", "a & b"]
 ROLES = {"treatment": "arm", "outcome": "y", "learner": "linear"}
 QUICK = {"horizon": 10}
-
-
-def figures(page):
-    """The text in each figure. Parsing it also shows that it is well-formed."""
-    sources = re.findall(r'src="data:image/svg\+xml;base64,([^"]+)"', page)
-    return [list(ElementTree.fromstring(base64.b64decode(source)).itertext()) for source in sources]
 
 
 @pytest.fixture(scope="module")
@@ -62,7 +56,7 @@ def test_in_a_browser_it_fetches_nothing_shows_text_as_text_and_prints(full):
         page.on("request", lambda request: requests.append(request.url))
         page.goto(path.as_uri())
         assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 5
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 6
         assert page.locator("script").count() == 0
         assert all(text in page.inner_text("main") for text in (AWKWARD, *SITES))
         assert page.evaluate("document.documentElement.scrollWidth") <= 400
@@ -70,7 +64,7 @@ def test_in_a_browser_it_fetches_nothing_shows_text_as_text_and_prints(full):
 
 
 def test_the_figures_show_names_as_they_are_written(full):
-    *_, surface, directions = figures(full[1].read_text(encoding="utf-8"))
+    *_, surface, directions, _ = figures(full[1].read_text(encoding="utf-8"))
     assert {AWKWARD, *SITES} <= set(surface) & set(directions)
 
 
@@ -80,9 +74,10 @@ def test_its_numbers_are_those_of_plan_and_screen_and_it_names_no_candidate(full
     both = screening.screen(model, cohort, fdr=0.15, both_directions=True)
     batch, text = screening.screen(model, cohort, fdr=0.15), html.unescape(re.sub("</?code>", "", page))
     assert f"BH selects {batch.enroll.sum()} of the 100 candidates" in text
-    assert f"favours control ({(both.direction == 'control').sum()})" in figures(page)[-1]
-    assert "leave out 5 with a gap" in text
-    expected = model.sha256, batch.attrs["guarantee"], *screening.plan(model, fdr=0.15, **QUICK).advice
+    assert f"favours control ({(both.direction == 'control').sum()})" in figures(page)[-2]
+    assert "leave out 5 with a missing value" in text
+    planned = screening.plan(model, fdr=0.15, **QUICK)
+    expected = model.sha256, batch.attrs["guarantee"], *planned.findings, *planned.advice
     assert all(each in text for each in expected)
     assert "SECRET" not in text
 
@@ -94,7 +89,7 @@ def test_an_effect_column_alone_with_a_negative_threshold_gets_a_curve_and_one_d
     with pytest.warns(screening.ScreeningWarning, match="Skipped 1 of 100"):
         screening.report(model, out=tmp_path / "own.html", cohort=cohort, skip_invalid=True, **QUICK)
     page = (tmp_path / "own.html").read_text(encoding="utf-8")
-    assert {"own", "p-value"} <= set(figures(page)[-1])
+    assert {"own", "p-value"} <= set(figures(page)[-2])
     assert "no two-direction plot" in page
     assert "Reading the cohort gave warnings" in page
     assert "SECRET" not in page
@@ -103,6 +98,28 @@ def test_an_effect_column_alone_with_a_negative_threshold_gets_a_curve_and_one_d
 def test_the_default_axes_are_the_covariates_that_matter_most(mixed_model):
     shown = cohort_figures.dimensions(mixed_model, mixed_model.trial.inputs, None)
     assert [dimension.covariate.name for dimension in shown] == ["x2", "x1"]
+
+
+def test_yes_or_no_covariates_are_drawn_and_held_at_their_own_two_values(tmp_path, monkeypatch):
+    rng = np.random.default_rng(0)
+    trial = pd.DataFrame(
+        {"smoker": rng.integers(0, 2, 200), "sex": rng.integers(1, 3, 200), "even": np.arange(200) % 2}
+    ).assign(arm=rng.permutation(200) % 2, y=rng.normal(size=200))
+    model = screening.fit(trial, covariates=["smoker", "sex", "even"], **ROLES)
+    scored, score = set(), type(model).score
+
+    def spy(self, inputs, *more):
+        scored.update(map(tuple, inputs.tolist()))
+        return score(self, inputs, *more)
+
+    monkeypatch.setattr(type(model), "score", spy)
+    screening.report(
+        model, out=tmp_path / "r.html", cohort=trial.assign(id=trial.index), axes="smoker,sex", **QUICK
+    )
+    assert scored == set(itertools.product((0, 1), (1, 2), (0, 1)))
+    *_, surface, _, _ = figures((tmp_path / "r.html").read_text(encoding="utf-8"))
+    words = [text for text in surface if text.strip()]
+    assert words[words.index("smoker") - 2 :][:6] == ["0", "1", "smoker", "1", "2", "sex"]
 
 
 def test_the_command_writes_the_same_bytes_again_and_only_with_force(model_path, tmp_path):

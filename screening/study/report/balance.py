@@ -6,10 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from screening.conformal import Floats
 from screening.learn.overlap import standardised_difference
 from screening.model.model import Model
+from screening.model.schema import Covariate
+from screening.study.plan.wording import number
 from screening.study.report import trial_figures
 from screening.study.report.trial_figures import Contrast
+from screening.study.report.words import covariates
 
 
 class BalanceSection(NamedTuple):
@@ -32,11 +36,13 @@ def balance_section(model: Model) -> BalanceSection | None:
     if not arms:
         return None
     comparisons = [("Treated − control, calibration rows", ("treated", "control"), arms)]
-    for number, source in enumerate(model.summary.external, 1):
-        name = "external" + (f" {number}" if len(model.summary.external) > 1 else "")
+    named = {each.name: each for each in covariates(model)}
+    for place, source in enumerate(model.summary.external, 1):
+        name = "external" + (f" {place}" if len(model.summary.external) > 1 else "")
         compared = [
-            _Compared(
-                _name(each.covariate, each.category),
+            _compared(
+                named[each.covariate],
+                each.category,
                 each.external_mean,
                 each.trial_mean,
                 each.standardised_difference,
@@ -49,7 +55,8 @@ def balance_section(model: Model) -> BalanceSection | None:
     table: list[tuple[str, ...]] = [("mean, or share",), *((name,) for name in names)]
     for _, groups, compared in comparisons:
         cells = {
-            each.name: (_mean(each.first), _mean(each.second), f"{each.difference:+.2f}") for each in compared
+            each.name: (number(each.first), number(each.second), f"{each.difference:+z.2f}")
+            for each in compared
         }
         added = [(*groups, "std. diff."), *(cells.get(name, ("", "", "")) for name in names)]
         table = [row + more for row, more in zip(table, added, strict=True)]
@@ -64,24 +71,27 @@ def balance_section(model: Model) -> BalanceSection | None:
 
 def _arms(model: Model) -> Iterator[_Compared]:
     """The model keeps the arms of its calibration rows alone."""
-    for covariate, values in zip(model.schema.covariates, model.trial.inputs.T, strict=True):
+    for covariate, values in zip(covariates(model), model.trial.inputs.T, strict=True):
         known = ~np.isnan(values)
         values, treated = values[known], model.trial.treated[known] == 1
         if treated.all() or not treated.any():
             continue
-        columns = [
-            (_name(covariate.name, category), 1.0 * (values == code))
-            for code, category in enumerate(covariate.categories or ())
+        columns: list[tuple[str | None, Floats]] = [
+            (category, 1.0 * (values == code)) for code, category in enumerate(covariate.categories or ())
         ]
-        for name, column in columns or [(covariate.name, values)]:
+        for category, column in columns or [(None, values)]:
             first, second = column[treated], column[~treated]
             difference = standardised_difference(second, first)
-            yield _Compared(name, first.mean(), second.mean(), difference)
+            yield _compared(covariate, category, first.mean(), second.mean(), difference)
 
 
-def _name(covariate: str, category: str | None) -> str:
-    return covariate if category is None else f"{covariate} = {category}"
-
-
-def _mean(value: float) -> str:
-    return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
+def _compared(
+    covariate: Covariate, category: str | None, first: float, second: float, difference: float
+) -> _Compared:
+    if category is None and covariate.two_valued:
+        # The mean of two codes is shown as the share that has the higher.
+        low, high = covariate.choices
+        first, second = ((mean - low.input) / (high.input - low.input) for mean in (first, second))
+        category = high.label
+    name = covariate.title if category is None else f"{covariate.title}: {category}"
+    return _Compared(name, first, second, difference)

@@ -14,7 +14,6 @@ from matplotlib.figure import Figure
 BLUE, ORANGE, GREY, INK = "#0072b2", "#d55e00", "#9aa0a6", "#1f2328"
 
 _WIDTH_INCHES = 8.0
-_LABEL_LENGTH_MAX = 28
 _VECTOR_POINTS_MAX = 1500
 _STYLE = {
     "axes.axisbelow": True,
@@ -49,10 +48,10 @@ def image(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
 
 
-def label(text: str) -> str:
+def label(text: str, length: int = 44) -> str:
     """A user's text, short enough for an axis and without the control characters that XML forbids."""
     text = "".join(character if character.isprintable() else " " for character in text)
-    return text if len(text) <= _LABEL_LENGTH_MAX else text[: _LABEL_LENGTH_MAX - 1] + "…"
+    return text if len(text) <= length else text[: length - 1] + "…"
 
 
 def dots(count: int) -> dict[str, Any]:

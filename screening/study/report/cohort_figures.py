@@ -1,6 +1,6 @@
 """The figures of a cohort, after those of the case study in Liu, Zhu and Wang."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,14 +8,17 @@ from matplotlib.axis import Axis
 from matplotlib.colors import PowerNorm
 
 from screening.conformal import Floats
+from screening.conformal.calibration import Scored
 from screening.errors import InputError
 from screening.model.model import Model
 from screening.model.schema import Covariate
 from screening.study.report.canvas import BLUE, GREY, INK, ORANGE, canvas, dots, image, label
+from screening.study.report.words import covariates
 
 _GRID_POINTS = 80
 _RANKING_ROWS_MAX = 2000
-_CATEGORY_TICKS_MAX = 15
+_CHOICE_TICKS_MAX = 15
+_CHOICE_LENGTH_MAX = 24
 _DIRECTIONS = (
     ("undecided", "undecided", GREY, "o"),
     ("treatment", "favours treatment", BLUE, "^"),
@@ -30,29 +33,54 @@ class Dimension(NamedTuple):
     covariate: Covariate
 
     def grid(self) -> Floats:
-        """Every category, or even steps over the trial's range."""
+        """Where the surface is drawn: at 0, 1, … for the choices, or else evenly over the trial's range."""
         covariate = self.covariate
-        if covariate.categories is not None:
-            return np.arange(len(covariate.categories), dtype=np.float64)
+        if not covariate.continuous:
+            return np.arange(len(covariate.choices), dtype=np.float64)
         margin = 0.5 if covariate.low == covariate.high else 0.0
         return np.linspace(covariate.low - margin, covariate.high + margin, _GRID_POINTS)
 
+    def inputs(self) -> Floats:
+        """The covariate's value at each point of the grid."""
+        return (
+            self.grid() if self.covariate.continuous else np.array([c.input for c in self.covariate.choices])
+        )
+
     def positions(self, inputs: Floats) -> Floats:
-        """Where candidates are drawn. Those of one category are spread out, to be seen."""
+        """Where candidates are drawn. Those with one choice are spread out, to be seen."""
         values = inputs[:, self.column]
-        if self.covariate.categories is None:
+        if self.covariate.continuous:
             return values
-        return values + np.random.default_rng(self.column).uniform(-0.3, 0.3, len(values))
+        places = np.where(np.isnan(values), np.nan, np.searchsorted(self.inputs(), values))
+        return places + np.random.default_rng(self.column).uniform(-0.3, 0.3, len(values))
 
     def annotate(self, axis: Axis) -> None:
-        axis.set_label_text(label(self.covariate.name))
-        if (categories := self.covariate.categories) is not None:
-            ticks = range(0, len(categories), -(-len(categories) // _CATEGORY_TICKS_MAX))
-            names = [label(categories[tick]) for tick in ticks]
-            if axis is axis.axes.xaxis and sum(map(len, names)) > 30:
+        axis.set_label_text(label(self.covariate.title))
+        if choices := self.covariate.choices:
+            across = axis is axis.axes.xaxis
+            ticks = range(0, len(choices), -(-len(choices) // _CHOICE_TICKS_MAX))
+            names = [label(choices[tick].label, _CHOICE_LENGTH_MAX) for tick in ticks]
+            if across and sum(map(len, names)) > 30:
                 axis.set_ticks(ticks, names, rotation=30, horizontalalignment="right")
             else:
                 axis.set_ticks(ticks, names)
+            (axis.axes.set_xlim if across else axis.axes.set_ylim)(-0.5, len(choices) - 0.5)
+            if len(ticks) == len(choices):
+                for edge in self.grid()[1:] - 0.5:
+                    (axis.axes.axvline if across else axis.axes.axhline)(
+                        edge, color="white", linewidth=6, zorder=2
+                    )
+
+
+class Quantity(NamedTuple):
+    """What a figure shows of each candidate."""
+
+    name: str
+    of: Callable[[Scored], Floats]
+    own: Floats
+    """The cohort's values."""
+    cut: float | None
+    is_p_value: bool = False
 
 
 def dimensions(model: Model, inputs: Floats, names: Sequence[str] | None) -> list[Dimension]:
@@ -74,61 +102,67 @@ def dimensions(model: Model, inputs: Floats, names: Sequence[str] | None) -> lis
         if len(columns) not in (1, 2) or len(set(columns)) < len(columns):
             example = ",".join(model.schema.names[:2])
             raise InputError(f"--axes: name one covariate or two different ones, such as --axes {example}.")
-    return [Dimension(column, model.schema.covariates[column]) for column in columns]
+    return [Dimension(column, covariates(model)[column]) for column in columns]
 
 
 def typical(model: Model, inputs: Floats) -> Floats:
-    """The cohort's median of each number and its commonest category, or a gap where it has only gaps."""
+    """The cohort's median of each number and its commonest choice, or NaN where no value is known."""
     row = np.full(inputs.shape[1], np.nan)
     for column, covariate in enumerate(model.schema.covariates):
         known = inputs[~np.isnan(inputs[:, column]), column]
         if len(known):
-            numeric = covariate.categories is None
-            row[column] = np.median(known) if numeric else np.bincount(known.astype(np.int64)).argmax()
+            values, counts = np.unique(known, return_counts=True)
+            row[column] = np.median(known) if covariate.continuous else values[counts.argmax()]
     return row
 
 
-def p_value_surface(
-    model: Model, inputs: Floats, shown: list[Dimension], p_values: Floats, cutoff: float
+def surface(
+    model: Model, inputs: Floats, shown: list[Dimension], quantity: Quantity, enrolled: np.ndarray
 ) -> str:
-    """The p-value of a typical candidate over one or two covariates, beside the cohort's own p-values."""
+    """A typical candidate's quantity over one or two covariates, beside the cohort's own."""
     grids = np.meshgrid(*(dimension.grid() for dimension in shown))
     rows = np.tile(typical(model, inputs), (grids[0].size, 1))
-    for dimension, grid in zip(shown, grids, strict=True):
+    for dimension, grid in zip(shown, np.meshgrid(*(each.inputs() for each in shown)), strict=True):
         rows[:, dimension.column] = grid.ravel()
-    surface = (
-        model.evidence().calibration().p_values(model.score(rows), np.ones(len(rows))).reshape(grids[0].shape)
-    )
-    positions = [dimension.positions(inputs) for dimension in shown]
-    with canvas(3.6) as figure:
+    values, cut = quantity.of(model.score(rows)).reshape(grids[0].shape), quantity.cut
+    with canvas(3.8) as figure:
         left, right = figure.subplots(1, 2, sharex=True, sharey=True)
         left.set_title("A typical candidate")
         right.set_title("The cohort")
+        x, y = shown[0].positions(inputs), quantity.own
         if len(shown) == 1:
-            left.plot(grids[0], surface, "o" if shown[0].covariate.categories else "-", color=BLUE)
-            right.scatter(positions[0], p_values, color=BLUE, **dots(len(inputs)))
-            left.set_ylabel("p-value")
-            for axes in (left, right) if cutoff else ():
-                axes.axhline(cutoff, color=ORANGE, linestyle="--")
+            left.plot(grids[0], values, "-" if shown[0].covariate.continuous else "o", color=BLUE)
+            left.set_ylabel(quantity.name)
+            for axes in () if cut is None else (left, right):
+                axes.axhline(cut, color=INK, linewidth=0.8, linestyle="--")
         else:
-            norm = PowerNorm(0.5, vmin=0, vmax=max(surface.max(), p_values.max()))
-            mesh = left.pcolormesh(*grids, surface, norm=norm, cmap="viridis", rasterized=True)
-            if surface.min() <= cutoff < surface.max():
-                left.contour(*_finer(shown, surface <= cutoff), [0.5], colors="white", linestyles="--")
-            right.scatter(*positions, c=p_values, norm=norm, cmap="viridis", **dots(len(inputs)))
-            figure.colorbar(mesh, ax=right, label="p-value")
+            y = shown[1].positions(inputs)
+            # In either scale the dark end is the one that enrolls.
+            norm = PowerNorm(0.5, vmin=0) if quantity.is_p_value else None
+            colours = "viridis" if quantity.is_p_value else "viridis_r"
+            mesh = left.pcolormesh(*grids, values, norm=norm, cmap=colours, rasterized=True)
+            if cut is not None and values.min() <= cut < values.max():
+                left.contour(*_finer(shown, values <= cut), [0.5], colors=ORANGE, linestyles="--", zorder=3)
+            figure.colorbar(mesh, ax=left, location="left", label=quantity.name)
             shown[1].annotate(left.yaxis)
+        for members, name, colour, marker in (
+            (~enrolled, "not enrolled", GREY, "o"),
+            (enrolled, "enrolled", BLUE, "^"),
+        ):
+            style = {"color": colour, "marker": marker, "label": f"{name} ({members.sum():,})"}
+            right.scatter(x[members], y[members], **style, **dots(len(inputs)))
         for axes in left, right:
             shown[0].annotate(axes.xaxis)
+        figure.legend(loc="outside upper right", ncols=2, markerscale=2)
         return image(figure)
 
 
 def _finer(shown: list[Dimension], values: np.ndarray) -> tuple[Floats, Floats, Floats]:
-    """The grid with each category as a band, so that a contour runs along the bands and not across them."""
+    """The grid with each choice as a band, so that a contour runs along the bands and not across them."""
     grids = []
     for dimension, axis in zip(shown, (1, 0), strict=True):
         grid = dimension.grid()
-        if dimension.covariate.categories is not None:
+        if not dimension.covariate.continuous:
             grid, values = np.add.outer(grid, [-0.499, 0.499]).ravel(), values.repeat(2, axis)
         grids.append(grid)
     return grids[0], grids[1], values.astype(np.float64)

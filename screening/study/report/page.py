@@ -4,135 +4,184 @@ import re
 import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
-from importlib.resources import files
 from os import PathLike
 from typing import Any
 
 import jinja2
-import numpy as np
 from markupsafe import Markup, escape
 
 from screening import rules
-from screening.cohort import Analysis, read_cohort, screen_candidates
+from screening.cohort import read_cohort
 from screening.errors import InputError, ScreeningWarning, warn
 from screening.model.candidates import Candidates
 from screening.model.model import Model, as_model
+from screening.rules.base import Rule
 from screening.rules.choices import Choices, working_rate
-from screening.study.plan import plan
-from screening.study.report import cohort_figures, trial_figures
+from screening.rules.evidence import Design
+from screening.rules.forecast import Forecaster
+from screening.streams.opening import check_target
+from screening.study.plan import FDR_DEFAULT, plan
+from screening.study.plan.forecasts import percent
+from screening.study.plan.result import Plan
+from screening.study.plan.sizes import ALPHA_DEFAULT, POWER_DEFAULT
+from screening.study.report import cohort as cohort_part
+from screening.study.report import protocol, trial_figures, words
 from screening.study.report.balance import balance_section
+from screening.study.report.enrolled import describe
+from screening.study.report.outlook import Outlook
 from screening.tables import TableSource, atomic_write, check_writable, read_table
 
-_STATED_RULES = ("bh", "frozen-bh", "lord", "strata")
-"""The rules that a plan can advise."""
+_STATED_RULES = ("bh", "cutoff", "frozen-bh", "lord", "strata", "strata-fdr", "enrich")
+"""Those whose claims end a report that compares the rules."""
+
+
+class _Default(float):
+    """A number that the caller did not give."""
+
+
+_FDR = _Default(FDR_DEFAULT)
 
 
 def report(
     model: Model | str | PathLike[str],
     *,
     out: str | PathLike[str],
-    fdr: float = 0.15,
+    rule: str | None = None,
+    share: float | None = None,
+    target: int | None = None,
+    fdr: float = _FDR,
     guarantee: str = "paper",
     horizon: int | None = None,
     preset: str = "conformal",
     deterministic: bool = False,
     strata: int | None = None,
     confidence: float | None = None,
+    power: float = POWER_DEFAULT,
+    alpha: float = ALPHA_DEFAULT,
     cohort: TableSource | None = None,
     axes: str | Sequence[str] | None = None,
     id: str = "id",
     skip_invalid: bool = False,
     force: bool = False,
 ) -> None:
-    """Write a model's report. With a `cohort`, add its figures over the one or two covariates in `axes`."""
+    """Write a model's report: on one `rule`, with a paragraph for a protocol, or else comparing the rules.
+
+    With a `cohort`, add its figures over the one or two covariates in `axes`.
+    """
     check_writable(out, force)
     model = as_model(model)
     rate = working_rate(fdr, guarantee, model.design.kappa)
-    if axes is not None and cohort is None:
-        raise InputError("--axes chooses the covariates of a cohort's figures. Give --cohort too.")
-    notices, cohort_section = list(model.summary.warnings), None
+    _check_together(rule, share, target, cohort, axes)
+    target = check_target(target)
+    choices = Choices(horizon, deterministic, preset, fdr, guarantee, confidence, strata, share)
+    chosen = None if rule is None else _chosen(rule, choices, model.design)
+    notices, candidates = list(model.summary.warnings), None
     if cohort is not None:
-        with warnings.catch_warnings(record=True, action="always", category=ScreeningWarning) as caught:
-            candidates = read_cohort(model, read_table(cohort, name="the cohort"), id, skip_invalid)
-        for each in caught:
-            warn(str(each.message))
-        if caught:
-            # Those warnings quote cells and ids, which a file that is passed around must not hold.
-            notices.append("Reading the cohort gave warnings, which `screening check` lists.")
-        analysis = Analysis("bh", Choices(deterministic=deterministic, fdr=fdr, guarantee=guarantee))
-        cohort_section = _cohort_section(model, candidates, analysis, axes)
+        candidates = _candidates(model, cohort, id, skip_invalid, notices)
     planned = plan(
         model,
-        fdr=fdr,
+        fdr=float(fdr),
         horizon=horizon,
         preset=preset,
         deterministic=deterministic,
         strata=strata,
         confidence=confidence,
+        power=power,
+        alpha=alpha,
     )
-    choices = Choices(fdr=fdr, guarantee=guarantee, confidence=confidence)
-    page = _template().render(
+    forecaster = Forecaster(model.evidence(), planned.arrivals, deterministic)
+    axes = axes.split(",") if isinstance(axes, str) else axes
+    if chosen is None:
+        template, parts = "comparison.html", _comparison(model, planned, choices, forecaster)
+        parts["cohort"] = candidates and cohort_part.as_in_the_paper(model, candidates, axes, choices)
+    else:
+        template, parts = "rule.html", _one_rule(model, planned, Outlook.of(*chosen, forecaster), target)
+        parts["cohort"] = candidates and cohort_part.under_rule(model, candidates, axes, parts["outlook"])
+    outlook, benefit = parts["outlook"], words.benefit(model)
+    about_patients = chosen is None or outlook.rule.about == "patient"
+    page = _template(template).render(
+        parts,
         sha256=model.sha256,
         version=version("conformal-screening"),
-        guarantee=guarantee,
         plan=planned,
         warnings=notices,
+        description=outlook and describe(model, outlook.cut),
+        benefit=benefit,
+        frontier_figure=trial_figures.frontier(planned, benefit, outlook and outlook.share),
+        strata_figure=parts["strata"] and trial_figures.effects_by_stratum(parts["strata"]),
+        calibration_figure=about_patients and trial_figures.calibration_scores(model, rate),
         summary=model.summary,
         design=[each for each in model.summary.sections() if not each[0].startswith(("Trial", "External"))],
         balance=balance_section(model),
-        strata_figure=trial_figures.effects_by_stratum(planned.strata),
-        calibration_figure=trial_figures.calibration_scores(model, rate),
-        cohort=cohort_section,
-        statements=[rules.find(name).claim(choices, model.design) for name in _STATED_RULES],
     )
     with atomic_write(out, force) as file:
         file.write(page.encode())
 
 
-def _cohort_section(
-    model: Model, candidates: Candidates, analysis: Analysis, axes: str | Sequence[str] | None
-) -> dict[str, Any]:
-    inputs = candidates.inputs
-    shown = cohort_figures.dimensions(model, inputs, axes.split(",") if isinstance(axes, str) else axes)
-    thresholds = model.calibration_rows().thresholds, model.score(inputs).thresholds
-    directions = None
-    # The page carries the whole forecast, so a batch's warning that it may select nobody adds nothing.
-    with warnings.catch_warnings(action="ignore", category=ScreeningWarning):
-        screened = screen_candidates(model, candidates, analysis).columns
-        if min(np.min(each) for each in thresholds) >= 0:
-            both = screen_candidates(
-                model, candidates, analysis._replace(choices=analysis.choices._replace(both_directions=True))
-            )
-            figure = cohort_figures.two_directions(
-                inputs,
-                shown,
-                both.columns["p_value"],
-                both.columns["p_value_control"],
-                both.columns["direction"],
-            )
-            directions = {"figure": figure, "statement": both.guarantee}
-    selected, columns = int(screened["enroll"].sum()), [dimension.column for dimension in shown]
-    cutoff = (
-        working_rate(analysis.choices.fdr, analysis.choices.guarantee, model.design.kappa)
-        * selected
-        / len(inputs)
-    )
-    typical = model.schema.show(cohort_figures.typical(model, inputs).tolist())
-    names = [dimension.covariate.name for dimension in shown]
+def _one_rule(model: Model, planned: Plan, outlook: Outlook, target: int | None) -> dict[str, Any]:
     return {
-        "size": len(inputs),
-        "selected": selected,
-        "cutoff": cutoff,
-        "axes": names,
-        "held": [f"{name} at {_held(value)}" for name, value in typical.items() if name not in names],
-        "undrawn": int(np.isnan(inputs[:, columns]).any(axis=1).sum()),
-        "surface": cohort_figures.p_value_surface(model, inputs, shown, screened["p_value"], cutoff),
-        "directions": directions,
+        "outlook": outlook,
+        "strata": outlook.preview.strata,
+        "verdict": protocol.verdict(outlook),
+        "conclusion": list(protocol.conclusion(model, outlook, planned)),
+        "paragraph": protocol.paragraph(model, outlook, target),
+        "stop_is_open": target is None and outlook.share > 0 and outlook.rule.name in rules.names("open"),
     }
 
 
-def _held(value: float | str | None) -> str:
-    return f"{value:.4g}" if isinstance(value, float) else value or "a gap"
+def _comparison(model: Model, planned: Plan, choices: Choices, forecaster: Forecaster) -> dict[str, Any]:
+    """Its outlook is that of the rule which the plan advises, if any."""
+    outlook = None
+    if planned.advised is not None:
+        advised = rules.find(planned.advised.rule)
+        options: dict[str, Any] = {"guarantee": "paper"} | planned.advised.options
+        outlook = Outlook.of(advised, advised.narrow(choices._replace(**options), model.design), forecaster)
+    usable = {each.rule for each in planned.forecasts}
+    return {
+        "outlook": outlook,
+        "strata": planned.strata,
+        "guarantee": choices.guarantee,
+        "statements": [
+            rules.find(name).claim(choices, model.design) for name in _STATED_RULES if name in usable
+        ],
+    }
+
+
+def _check_together(rule: str | None, share: object, target: object, cohort: object, axes: object) -> None:
+    if axes is not None and cohort is None:
+        raise InputError("--axes chooses the covariates of a cohort's figures. Give --cohort too.")
+    if rule is None and share is not None:
+        raise InputError(f"--share belongs to a report on one rule. Give --rule {_taking('share')} too.")
+    if rule is None and target is not None:
+        raise InputError("--target belongs to a report on one rule. Give --rule too.")
+
+
+def _chosen(name: str, choices: Choices, design: Design) -> tuple[Rule, Choices]:
+    rule = rules.find(name)
+    if "fdr" not in rule.takes:
+        if not isinstance(choices.fdr, _Default):
+            form = rule.form(choices)
+            other = "" if form == name else f" For the rule that bounds an FDR, give --rule {form}."
+            warn(f"--fdr does not apply to --rule {name}, so the report leaves it out.{other}")
+        choices = choices._replace(fdr=None)
+    return rule, rule.check(choices, design, "--rule")
+
+
+def _taking(option: str) -> str:
+    return " or ".join(name for name in rules.names() if option in rules.find(name).takes)
+
+
+def _candidates(
+    model: Model, cohort: TableSource, id: str, skip_invalid: bool, notices: list[str]
+) -> Candidates:
+    with warnings.catch_warnings(record=True, action="always", category=ScreeningWarning) as caught:
+        candidates = read_cohort(model, read_table(cohort, name="the cohort"), id, skip_invalid)
+    for each in caught:
+        warn(str(each.message))
+    if caught:
+        # Those warnings quote cells and ids, which a file that is passed around must not hold.
+        notices.append("Reading the cohort gave warnings, which `screening check` lists.")
+    return candidates
 
 
 def _flags(text: str) -> str:
@@ -140,9 +189,13 @@ def _flags(text: str) -> str:
     return Markup(re.sub(r"--[a-z-]+", r"<code>\g<0></code>", str(escape(text))))
 
 
-def _template() -> jinja2.Template:
+def _template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.PackageLoader("screening.study.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
-    environment.filters |= {"count": "{:,}".format, "percent": "{:.1%}".format, "flags": _flags}
-    return environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
+    environment.filters |= {"count": "{:,}".format, "percent": percent, "flags": _flags}
+    return environment.get_template(name)

@@ -7,6 +7,7 @@ from matplotlib.ticker import PercentFormatter
 
 from screening.model.model import Model
 from screening.rules.strata_table import Strata
+from screening.study.plan.result import Plan
 from screening.study.report.canvas import BLUE, GREY, INK, ORANGE, canvas, dots, image, label
 
 _BALANCE_ROWS_MAX = 25
@@ -39,6 +40,29 @@ def balance(contrasts: list[Contrast]) -> str:
         axes.set(xlabel="Standardised difference", ylim=(len(names) - 0.5, -0.5))
         axes.grid(axis="y", linewidth=0.4)
         figure.legend(loc="outside upper left", ncols=2)
+        return image(figure)
+
+
+def frontier(plan: Plan, benefit: str, enrolled: float | None) -> str:
+    """Each top share's average benefit, with a band down to its simultaneous lower bound."""
+    shares, effects, lows, thresholds = np.array(
+        [(each.share, each.effect, each.low, each.threshold) for each in plan.frontier], dtype=np.float64
+    ).T
+    with canvas(3.3) as figure:
+        axes = figure.subplots()
+        axes.plot(shares, effects, "o-", color=BLUE, label="estimate")
+        axes.fill_between(shares, lows, effects, color=BLUE, alpha=0.15, linewidth=0)
+        axes.vlines(shares, lows, effects, color=BLUE, linewidth=0.8)
+        axes.plot(shares, lows, "_", color=BLUE, markersize=10, markeredgewidth=2, label="lower bound")
+        ends = [0, *shares, 1.05]
+        axes.plot(ends, np.interp(ends, shares, thresholds), color=INK, linewidth=0.8, label="threshold")
+        if enrolled:
+            axes.axvline(enrolled, color=ORANGE, linestyle="--", zorder=1, label="share enrolled")
+        axes.set_title(label(f"Average {benefit}", 90))
+        axes.set(xlabel="Share of patients taken, from the highest predicted benefit down", xlim=(0, 1.05))
+        axes.set_ymargin(0.12)
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+        figure.legend(loc="outside lower center", ncols=4)
         return image(figure)
 
 
@@ -78,7 +102,7 @@ def calibration_scores(model: Model, rate: float) -> str:
         left.set(xlabel="Predicted effect − threshold", ylabel="Pseudo-outcome − threshold")
         x, y = ranks[ends] / len(ranks), non_responders[ends]
         right.plot(x, y, color=ORANGE, marker="o" if len(x) < 20 else "", clip_on=False)
-        right.axhline(rate, color=INK, linewidth=0.8, linestyle="--", label=f"BH's rate, {rate:.3g}")
+        right.axhline(rate, color=INK, linewidth=0.8, linestyle="--", label=f"target, {rate:.3g}")
         right.set(xlabel="Best-scored share of the rows", ylabel="Non-responders among them")
         right.set(xlim=(0, 1), ylim=(0, 1))
         right.xaxis.set_major_formatter(PercentFormatter(1))

@@ -1,0 +1,230 @@
+"""The prose of a report on one rule: its conclusion, and a paragraph for a protocol. Neither names a flag."""
+
+import math
+from collections.abc import Iterator, Sequence
+from importlib.metadata import version
+
+from screening import rules
+from screening.model.model import Model
+from screening.rules.base import CLAIMS
+from screening.rules.enrich import rounded_down
+from screening.rules.forecast import UNRELIABLE_CHANCE
+from screening.study.plan.claims import NEARLY_ALL
+from screening.study.plan.forecasts import percent
+from screening.study.plan.result import Plan
+from screening.study.plan.sizes import Sizing
+from screening.study.plan.wording import number
+from screening.study.report.outlook import Outlook
+from screening.study.report.words import benefit, covariates, listed
+
+_TERMS = {
+    "FDR ≤": "The false discovery rate (FDR) is the expected share of the enrolled who meet the null, on "
+    "average over repeated trials; in any one it may be higher.",
+    "the null": "To meet the null is not to benefit, and Y(1) and Y(0) are a patient's own outcomes with and "
+    "without treatment.",
+    "τ(x)": "τ(x) is the mean benefit of patients with the covariates x.",
+    "ordering condition": "The ordering condition, which no data can check, is that among the best ranked, "
+    "patients whose estimated own benefit falls short are at least as common as those whose τ(x) does.",
+}
+"""What a reader needs to be told when a claim has these words."""
+
+
+def verdict(outlook: Outlook) -> str:
+    """The conclusion in a sentence."""
+    if outlook.share == 0:
+        return f"This rule {'enrolls' if outlook.fixed else 'is expected to enroll'} nobody."
+    if not outlook.fixed and outlook.forecast.nobody > UNRELIABLE_CHANCE:
+        return "This rule cannot be relied on to enroll anyone."
+    if outlook.fixed and outlook.cut == -math.inf:
+        return "This rule enrolls every candidate, which is no enrichment."
+    little = ", which is next to no enrichment" if outlook.share >= NEARLY_ALL else ""
+    return f"This rule enrolls {_about(outlook.share)} of candidates{little}."
+
+
+def conclusion(model: Model, outlook: Outlook, plan: Plan) -> Iterator[str]:
+    """The paragraphs under the verdict."""
+    rule, forecast = outlook.rule, outlook.forecast
+    sentences = [outlook.preview.caution]
+    if not outlook.fixed and outlook.share:
+        sentences.append(
+            f"In simulated runs of {outlook.arrivals:,} candidates like the trial's patients, it enrolled "
+            f"{percent(forecast.share_low)} to {percent(forecast.share_high)} in 8 runs of 10, and nobody in "
+            f"{percent(forecast.nobody)} of runs."
+        )
+    if outlook.share:
+        alone = "" if rule.about == "patient" else ", and promises no one patient a benefit"
+        sentences.append(f"Its claim, which is given in full below, is about {CLAIMS[rule.about]}{alone}.")
+    if outlook.share < 1:
+        sentences.append(
+            "Not to be enrolled means too little evidence of benefit, and not that there is none."
+        )
+    yield " ".join(filter(None, sentences))
+    yield " ".join(["Does the model rank benefit?", *plan.findings])
+    if outlook.fixed and outlook.share:
+        yield " ".join(_benefit_and_size(model, outlook, plan))
+
+
+def _benefit_and_size(model: Model, outlook: Outlook, plan: Plan) -> Iterator[str]:
+    evidence = model.evidence()
+    members = evidence.rows.margins > outlook.cut
+    yield (
+        f"Among the {members.sum():,} held-out patients whom it would enroll, the average "
+        f"{benefit(model)} was {number(evidence.pseudo_outcomes[members].mean())}, an estimate that "
+        "being chosen flatters."
+    )
+    sizing = Sizing(plan.power, plan.alpha)
+    if size := _size(*sizing.of(evidence, members)):
+        yield (
+            f"To tell it from no effect with {plan.power * 100:g}% power, at a two-sided level of "
+            f"{plan.alpha:g}, a 1:1 trial would {size}."
+        )
+    # Only a claim about the group has a bound, and that is the frontier's.
+    row = next((row for row in plan.frontier if row.rows == members.sum()), None)
+    if outlook.rule.about == "group" and row and row.low is not None:
+        size = _size(row.patients_low, row.screened_low)
+        yield (
+            f"The average's lower bound, with {plan.confidence * 100:g}% confidence, is "
+            + rounded_down(row.low, above=row.threshold)
+            + (f", at which the trial would {size}." if size else ".")
+        )
+
+
+def _size(patients: int | None, screened: int | None) -> str | None:
+    if patients is None:
+        return None
+    return f"randomise {patients:,}" + ("" if screened == patients else f" of about {screened:,} screened")
+
+
+def paragraph(model: Model, outlook: Outlook, target: int | None) -> str:
+    """The data, the model, the rule, the claim, its assumptions and the stop."""
+    sentences = [*_data(model), *_rule(model, outlook)]
+    if outlook.fixed and not outlook.share:
+        sentences.append("No claim of benefit is made, and no screening should open under this rule.")
+    else:
+        claim = outlook.preview.claim
+        sentences.append(f"Its claim is as follows. {claim}")
+        sentences += [meaning for term, meaning in _TERMS.items() if term in claim]
+        sentences += [_assumptions(model, outlook), *_stop(outlook, target)]
+    return " ".join(sentences)
+
+
+def _data(model: Model) -> Iterator[str]:
+    summary, design = model.summary, model.design
+    settings, trial, arms = summary.settings, summary.trial, summary.wording or summary.settings
+    yield (
+        "Candidates will be screened with a model of the benefit of treatment, based on a randomised "
+        f"trial of {trial.rows_used:,} analysed patients: {trial.treated.rows:,} treated "
+        f'("{arms.treated}") and {trial.control.rows:,} controls ("{arms.control}").'
+    )
+    for start, where in (
+        ("The analysis takes the trial's rows", settings.where),
+        ("Each patient's outcome is from the row", settings.outcome_where),
+    ):
+        if where:
+            tests = [f"{column} is {_any_of(values)}" for column, values in where.items()]
+            yield f"{start} in which {listed(tests)}."
+    yield (
+        f"Benefit is the {benefit(model)} that is due to treatment, and counts only if it exceeds "
+        f"{'a threshold of each patient, ' if design.threshold_column else ''}{design.threshold_text}."
+    )
+    if design.effect_column is None:
+        sources = [(summary.training_rows + summary.nuisance_rows, "of the trial's patients")]
+        sources.append((sum(each.rows_used for each in summary.external), "patients from outside the trial"))
+        inputs = [each.title for each in covariates(model) if each.name in settings.covariates]
+        yield (
+            f"The model predicts it from {listed(inputs)}, and was trained on "
+            f"{listed([f'{count:,} {whom}' for count, whom in sources if count])}."
+        )
+    else:
+        yield f'It is predicted by a separate model, whose result is supplied as "{design.effect_column}".'
+    yield f"The rule is calibrated on {summary.calibration_rows:,} trial patients held out from training."
+    yield (
+        f"The model is frozen in a file whose SHA-256 hash is {model.sha256}, and is applied with the "
+        f"software conformal-screening {version('conformal-screening')}."
+    )
+
+
+def _rule(model: Model, outlook: Outlook) -> Iterator[str]:
+    rule, choices, preview = outlook.rule, outlook.choices, outlook.preview
+    settings = {
+        f"a target error rate of {choices.fdr}": "fdr" in rule.takes,
+        f'the "{choices.guarantee}" guarantee': "guarantee" in rule.takes,
+        f"up to {choices.strata} strata": "strata" in rule.takes,
+        f'the "{choices.preset}" spending sequence': "preset" in rule.takes,
+        f"{choices.horizon or outlook.arrivals:,} arrivals expected": "preset" in rule.takes,
+        "no random breaking of ties": choices.deterministic and not outlook.fixed,
+    }
+    given = listed([setting for setting, applies in settings.items() if applies])
+    yield f"Enrollment is decided by {rule.method}{f', with {given}' if given else ''}."
+    if preview.cut is None:
+        yield f"It is forecast to enroll {_about(outlook.share)} of candidates like the trial's patients."
+    else:
+        share = f", or {_about(outlook.share)} of those screened" if 0 < outlook.share < 1 else ""
+        yield f"It enrolls {model.design.above(preview.cut)}{share}."
+
+
+def _assumptions(model: Model, outlook: Outlook) -> str:
+    summary = model.summary
+    chance = summary.settings.allocation
+    assumed = [
+        "that the trial assigned treatment at random, with "
+        + ("the probability recorded for each patient" if chance is None else f"probability {chance:.3g}"),
+        "that candidates are new patients "
+        + (
+            "who differ from the trial's in the model's covariates alone"
+            if outlook.choices.weighted
+            else "from the same population as the trial's"
+        )
+        + ", and are not picked in the light of earlier decisions",
+    ]
+    if missing := summary.trial.treated.missing_outcomes + summary.trial.control.missing_outcomes:
+        assumed.append(
+            f"that the lack of an outcome, for which {missing:,} of the trial's patients were left out, is "
+            "unrelated to arm and outcome"
+        )
+    if model.design.outcome_kind == "rmst":
+        strata = summary.settings.censoring_strata
+        given = listed(["arm", *strata])
+        assumed.append(f"that censoring is unrelated to prognosis, given {given}")
+    return (
+        f"The claim assumes {'; '.join(assumed)}; and that the data, the model's settings and the rule were "
+        "fixed before any result was seen."
+    )
+
+
+def _stop(outlook: Outlook, target: int | None) -> Iterator[str]:
+    screened = f"{math.ceil(target / outlook.share):,}" if target and outlook.share else None
+    if outlook.rule.name not in rules.names("open"):
+        yield (
+            "One cohort is screened, once and as a whole, and screening then stops. The claim covers all who "
+            "are selected, and no part of them on its own."
+        )
+        if target:
+            size = f"the cohort should hold about {screened}" if screened else "no size of cohort is enough"
+            yield f"For about {target:,} to be selected, {size}."
+        return
+    never = "never because of the covariates, p-values or outcomes seen"
+    if target is None:
+        yield f"Screening stops at a number screened or enrolled that is fixed before it opens, and {never}."
+        return
+    yield f"Screening stops when {target:,} patients are enrolled and have not withdrawn, and {never}."
+    if screened:
+        yield f"That is expected to take about {screened} candidates, and more if any withdraw."
+    if "fdr" in outlook.rule.takes:
+        yield (
+            "A withdrawal frees a place. The bound counts everyone who was enrolled, including those who "
+            "withdraw, and once a place is refilled it is only approximate if withdrawal depends on benefit."
+        )
+    else:
+        yield (
+            "A withdrawal frees a place. Refilling it leaves the claim as it is, because the claim is about "
+            "the population that passes the rule, and not about the patients who remain."
+        )
+
+
+def _any_of(values: Sequence[str]) -> str:
+    return " or ".join(f'"{value}"' if value else "empty" for value in values)
+
+
+def _about(share: float) -> str:
+    return f"about {percent(share)}".replace("about <", "under ")
