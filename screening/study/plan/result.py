@@ -12,7 +12,7 @@ from screening.study.plan.forecasts import Choice, Forecast, percent
 from screening.study.plan.frontier import Average, Row
 from screening.study.plan.ranking import Ranking
 from screening.study.plan.sizes import Sized
-from screening.study.plan.wording import number
+from screening.study.plan.wording import ABOUT, number
 
 REUSE = (
     "Each error rate is over all trials, not just those that go ahead, and choosing among the claims can add "
@@ -96,10 +96,10 @@ class Plan(Frozen):
 
     def frontier_note(self) -> str:
         note = (
-            f"The calibration rows' bounds hold all at once with {self.confidence * 100:g}% confidence; * "
-            f"is above the threshold. Sizes give a 1:1 trial, adjusted for covariates, {self.power * 100:g}% "
-            f"power at a two-sided {self.alpha:g} if the effect is as stated. Estimates err and the best is "
-            "flattered, so the size at the bound is safer."
+            "In large samples the calibration rows' bounds hold all at once, with "
+            f"{self.confidence * 100:g}% confidence; * is above the threshold. Sizes give an adjusted 1:1 "
+            f"trial {self.power * 100:g}% power at a two-sided {self.alpha:g} against no effect, if the "
+            "effect is as stated. Those at an estimate tend to fall short; those at the bound are safer."
         )
         if len(self.frontier) == 1:
             note += f" No smaller share has the {ROWS_MIN} calibration rows above a cut that a bound needs."
@@ -108,23 +108,18 @@ class Plan(Frozen):
         return note
 
     def claims_table(self) -> list[tuple[str, ...]]:
-        fdr = f"an expected {self.fdr * 100:g}% at most"
-        words = {
-            "patient": ("each patient", f"{fdr} do not benefit"),
-            "stratum": ("each stratum", f"{fdr} are in strata with no mean benefit"),
-            "group": ("the average", f"they benefit on average, with {self.confidence * 100:g}% confidence"),
-        }
-        return [
-            ("about", "of those enrolled", "rule", "supported"),
-            *(
-                (
-                    *words[claim.about],
-                    claim.rule,
-                    f"yes, for {percent(claim.share)}" if claim.supported else "no",
-                )
-                for claim in self.claims
-            ),
-        ]
+        """A header, and then each claim in words."""
+        table: list[tuple[str, ...]] = [("about", "of those enrolled", "rule", "supported", "enrolls")]
+        few, confidence = f"an expected ≤ {self.fdr * 100:g}%", f"{self.confidence * 100:g}% confidence"
+        for claim in self.claims:
+            words = {
+                "patient": f"{few} do not benefit ({claim.options.get('guarantee', 'paper')} guarantee)",
+                "stratum": f"{few} are in strata with no mean benefit",
+                "group": f"they benefit on average, with {confidence}",
+            }[claim.about]
+            verdict = ("yes", percent(claim.share)) if claim.supported else ("no", "")
+            table.append((ABOUT[claim.about], words, claim.rule, *verdict))
+        return table
 
     def _lines(self) -> Iterator[str]:
         yield "1. Does the model rank benefit?"

@@ -11,10 +11,13 @@ from screening.study.plan.claims import NEARLY_ALL, Answer, Claim
 from screening.study.plan.forecasts import percent
 from screening.study.plan.frontier import Average, Row
 from screening.study.plan.ranking import Ranking
+from screening.study.plan.sizes import PATIENTS_MIN
 from screening.tables.cells import printable
 
 STREAM = "next-trial"
+ABOUT = {"patient": "each patient", "stratum": "each stratum", "group": "the average"}
 _TOP_ROWS_MIN = 50
+_WRONG_WAY = 0.975
 
 
 def number(value: float) -> str:
@@ -51,17 +54,21 @@ def findings(ranking: Ranking, average: Average, evidence: Evidence) -> tuple[st
     else:
         p_value = "< 0.001" if ranking.p_value < 0.001 else f"= {ranking.p_value:.2g}"
         test = f"(z = {ranking.estimate / ranking.se:.1f}, one-sided p {p_value})"
-        ranks = (
-            f"Yes: among the {rows}, those ranked higher gained more {test}."
-            if ranking.shown
-            else f"No ranking is shown by the {rows} {test}, though a weak one could be missed."
-        )
+        if ranking.shown:
+            ranks = f"Yes: among the {rows}, those ranked higher gained more {test}."
+        elif ranking.p_value > _WRONG_WAY:
+            ranks = f"No: among the {rows}, those ranked higher gained less {test}."
+        else:
+            ranks = f"No ranking is shown by the {rows} {test}, which does not rule one out."
     interval = f"{number(average.value)} (95% interval {number(average.low)} to {number(average.high)})"
     whole = f"The whole trial's average effect is {interval}"
+    if average.threshold:
+        whole += f" against a threshold of {number(average.threshold)}"
     if not average.helps:
-        return ranks, f"{whole}, which {'shows harm' if average.high < 0 else 'does not show a benefit'}."
+        harm = average.high < min(average.threshold, 0)
+        return ranks, f"{whole}, which {'shows harm' if harm else 'does not show a benefit'}."
     if ranking.shown:
-        return ranks, f"{whole}, so the treatment helps on average."
+        return ranks, f"{whole}, which shows a benefit on average."
     return ranks, (
         f"{whole}, so the data support a trial of all comers. That does not show that everyone benefits."
     )
@@ -116,7 +123,7 @@ def advice(answer: Answer, ranking: Ranking, frontier: Sequence[Row], evidence: 
 
 
 def _whom(answer: Answer, claim: Claim, ranking: Ranking) -> Iterator[str]:
-    about = {"patient": "each patient", "stratum": "each stratum", "group": "the average"}[claim.about]
+    about = ABOUT[claim.about]
     whom = f"about {percent(claim.share)} of candidates"
     if claim.share >= NEARLY_ALL:
         yield (
@@ -138,7 +145,9 @@ def _whom(answer: Answer, claim: Claim, ranking: Ranking) -> Iterator[str]:
 
 
 def _size(claim: Claim) -> Iterator[str]:
-    if claim.patients and claim.patients_low:
+    if claim.patients_low == PATIENTS_MIN:
+        yield f"As few as {PATIENTS_MIN} randomised ({claim.screened_low:,} screened) should show their effect."
+    elif claim.patients and claim.patients_low:
         yield (
             f"Randomise {claim.patients:,} (screen {claim.screened:,}) at their estimated effect, or "
             f"{claim.patients_low:,} ({claim.screened_low:,}) at its lower bound."
@@ -154,13 +163,15 @@ def _limits(claim: Claim, evidence: Evidence) -> Iterator[str]:
     if claim.whom is None:
         # This rule stands in for a fixed cut, and its bound may have no proof.
         yield claim.statement
-    elif claim.about == "patient" and "guarantee" not in claim.options:
+        return
+    if claim.about == "patient" and "guarantee" not in claim.options:
         loose = float(claim.options["fdr"]) / evidence.design.kappa
         reach = f"can reach {percent(loose)}" if loose < 1 else "has no bound"
         yield (
             f"If treatment does nothing at all for some, the share who do not benefit {reach}. "
             "--guarantee strict allows for that, and enrolls fewer."
         )
+    yield from evidence.design.caveats
     if claim.caution:
         yield claim.caution
 

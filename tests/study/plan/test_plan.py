@@ -111,6 +111,12 @@ def test_a_constant_model_ranks_nobody(model):
     assert ([row.share for row in planned.frontier], planned.verdict) == ([1], "all comers")
 
 
+def test_a_model_that_ranks_the_wrong_way_is_said_to(model):
+    margins = np.linspace(-1, 1, 400)
+    wrong = with_rows(model, margins, np.random.default_rng(0).normal(-margins))
+    assert "those ranked higher gained less" in screening.plan(wrong, **QUICK).findings[0]
+
+
 def test_lower_is_better_mirrors_the_plan():
     rows = table(effect=0.2, slope=0.5)
     higher = screening.plan(fit_noisy(rows), **QUICK)
