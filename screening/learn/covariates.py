@@ -145,8 +145,6 @@ def _refuse_measurements(
 ) -> None:
     """`numbers` is None where categories were asked for."""
     plain = sorted({number for name in labels.names if (number := as_number(name)) is not None})
-    # With 0, 1, 2 and "3+", every value that a candidate can have is a category.
-    counts = len(plain) <= _COUNTS_MAX and plain in (list(range(len(plain))), list(range(1, len(plain) + 1)))
     words = [
         (name, rows[labels.codes == code])
         for code, name in enumerate(labels.names[:_CATEGORIES_MAX])
@@ -155,7 +153,10 @@ def _refuse_measurements(
     limits = [
         word for word in words if is_limit(word[0]) and word[0] not in view.codebook(column).choices.values()
     ]
-    if plain and limits and not counts:
+    # With 0, 1, 2 and "3+", or with "<5", 5, 6 and "7+", every value that a candidate can have is a category.
+    starts = plain[:1] in ([], [0], [1]) or any(word.startswith(("<", "≤")) for word, _ in limits)
+    counts = starts and len(plain) <= _COUNTS_MAX and bool((np.diff(plain) == 1).all())
+    if limits and not counts:
         refuse_words(view, column, Numbers(np.empty(0), limits, []))
     if numbers is None:
         return

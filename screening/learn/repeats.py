@@ -27,7 +27,10 @@ _SMALL_GROUP_MAX = 5
 _GROUPS_MIN = 10
 _CHANCE_MIN = 0.05
 """No group counts as less likely than this to be of one arm, so that a few large ones prove nothing."""
+_Z_MAX = 3.5
+_ARM_SHARE_MIN = 0.1
 _EXCESS = 5
+_EXCESS_OF_A_FEW = 1000
 _LEADING_COLUMNS = 3
 _HARM = "A patient with several rows counts several times, and could both train and calibrate."
 
@@ -109,7 +112,7 @@ class _Groups:
         return (treated == 0) | (treated == self.sizes), np.minimum(np.exp(logs).sum(axis=0), 1)
 
     def share_of_one_arm(self) -> float:
-        """The share of the repeated groups that are all of one arm, if it is beyond chance. Otherwise 0."""
+        """The share of the repeated groups that have one arm where chance gives both, or 0 if it is luck."""
         pure, chance = self._of_one_arm
         shares = [0.0]
         # Large groups of strangers would hide the small ones, so those are also tested alone.
@@ -118,8 +121,18 @@ class _Groups:
             if pure[tested].sum() >= _GROUPS_MIN:
                 mean_chance = np.maximum(chance[tested], _CHANCE_MIN).mean()
                 if _tail(pure[tested].sum(), tested.sum(), mean_chance) < _IMPLAUSIBLE:
-                    shares.append(float(pure[tested].mean()))
+                    shares.append(float((pure[tested].mean() - mean_chance) / (1 - mean_chance)))
         return max(shares)
+
+    def look_randomised(self) -> bool:
+        """Whether neither arm is rare, and no covariate foretells the arm of a group."""
+        arms = np.bincount(self._group, self._rows.arms[self.members]) / self.sizes
+        firsts = self.members[np.unique(self._group, return_index=True)[1]]
+        for column in np.nan_to_num(self._rows.baseline[firsts], nan=np.inf).T:
+            ranks = np.unique(column, return_inverse=True)[1]
+            if ranks.any() and arms.std() and np.corrcoef(ranks, arms)[0, 1] ** 2 * len(arms) > _Z_MAX**2:
+                return False
+        return bool(_ARM_SHARE_MIN < arms.mean() < 1 - _ARM_SHARE_MIN)
 
     def cross_over(self) -> bool:
         """Whether nearly every group has both arms, far beyond chance."""
@@ -149,7 +162,7 @@ def check_repeats(
         raise _error(rows, _Repeats(groups, id), used, "give --id the column that tells them apart")
     if options.distinct_patients:
         return
-    found = _among_ids(rows, used, id, notices, external=trial is not None)
+    found = _among_ids(rows, used[: len(options.outcome_columns)], id, notices, external=trial is not None)
     if found is None and rows.groups.extra_rows:
         found = _in_trial(rows, used, id, notices) if trial is None else _in_external(rows, trial)
     if found is not None:
@@ -211,14 +224,17 @@ def _in_trial(rows: Rows, used: list[str], id: str | None, notices: list[str]) -
     """Look in the covariates. A few copies are only doubted where --id says that they are different."""
     groups = rows.groups
     share, chance = groups.share_of_one_arm(), rows.chance_of_a_match(groups.members)
-    if share >= 0.5 and (id is None or groups.most_repeat):
+    fine = groups.exceed(chance, times=_EXCESS if groups.most_repeat else _EXCESS_OF_A_FEW)
+    # Without a coin, strangers with the same covariates may share their arm too.
+    plain = share >= (0.3 if fine else 0.5) and (groups.look_randomised() or (fine and groups.most_repeat))
+    if plain and (id is None or groups.most_repeat):
         return _Repeats(groups, "covariates and arm", by_id=False)
-    if groups.most_repeat and groups.exceed(chance) and groups.cross_over():
+    if groups.most_repeat and fine and groups.cross_over():
         return _Repeats(groups, "covariates in both arms, as in a crossover trial", by_id=False)
     if groups.most_repeat and (unnamed := _unnamed_id(rows, used)):
         return unnamed
     earlier, later = groups.pairs
-    if share or (groups.exceed(chance, times=1000) and (rows.arms[earlier] == rows.arms[later]).all()):
+    if share or (fine and (rows.arms[earlier] == rows.arms[later]).all()):
         notices.append(
             f"{_more_than_once(groups, 'covariates')}, and mostly the same arm. {_HARM} "
             f"{'Check' if id is None else 'Their ids differ: check'} that they are different patients."
@@ -282,7 +298,7 @@ def _unnamed_id(rows: Rows, used: list[str]) -> _Repeats | None:
         if fold(column) not in map(fold, used) and not table.has_twice(column):
             groups = _by_id(rows, column, with_arm=True)
             earlier, later = (np.nan_to_num(rows.baseline[each], nan=np.inf) for each in groups.pairs)
-            if groups.most_repeat and (earlier == later).all() and groups.share_of_one_arm() == 1:
+            if groups.most_repeat and (earlier == later).all() and groups.share_of_one_arm() > 0.99:
                 return _Repeats(groups, column)
     return None
 

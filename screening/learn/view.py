@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
+import numpy as np
+
 from screening.conformal import Floats
 from screening.errors import InputError
 from screening.learn.dictionary import Dictionary
@@ -17,6 +19,7 @@ from screening.tables.columns import About, Words
 from screening.tables.vocabulary import Labelled, Text, answer, numbered, word_key
 
 T = TypeVar("T")
+_CODES_MAX = 50
 
 
 @dataclass(frozen=True)
@@ -114,18 +117,22 @@ class View:
     def _with_numbered(self, book: Codebook, column: str) -> Codebook:
         """Texts such as "1. Yes" and "2. No" are their own list of choices."""
         try:
-            words = self.cells(column)[1]
+            values, words, _ = self.cells(column)
         except InputError:  # The decimal mark is in doubt, which matters only if numbers are asked for.
             return book
         counts = Counter({word: len(rows) for word, rows in words.items() if isinstance(word, str)})
-        return book.changed(choices=numbered_choices(word for word, _ in counts.most_common()))
+        choices = numbered_choices(word for word, _ in counts.most_common())
+        # Among other numbers, they are measurements with remarks.
+        if choices and np.isin(values[~np.isnan(values)], [*map(float, choices), *book.special_numbers]).all():
+            return book.changed(choices=choices)
+        return book
 
 
 def numbered_choices(words: Iterable[str]) -> dict[str, str]:
     """The first spelling of each code, if codes and labels go one to one."""
     pairs = {word: both for word in words if (both := numbered(word))}
     meanings = {(both.code, word_key(both.label)) for both in pairs.values()}
-    if not 2 <= len(meanings) == len(dict(meanings)) == len({label for _, label in meanings}):
+    if not 2 <= len(meanings) == len(dict(meanings)) == len({label for _, label in meanings}) <= _CODES_MAX:
         return {}
     choices = {both.code: word for word, both in reversed(pairs.items())}
     return dict(sorted(choices.items(), key=lambda choice: int(choice[0])))

@@ -14,7 +14,7 @@ _ANSWERS = {
     **dict.fromkeys(("no", "n", "false", "unchecked", "unticked", "nein", "nee", "nej", "non", "não"), NO),
 }
 _NUMBERED = (
-    re.compile(r"(?P<code>-?\d+)(?:\s*=\s*|\s*[.:,)]\s+|\s*[.:)](?=[^\W\d])|\s+-\s+(?=\D))(?P<label>\S.*)"),
+    re.compile(r"(?P<code>-?\d+)(?:\s*=\s*|\s*[.:,)]\s+|\s*[.:)_](?=[^\W\d])|\s+-\s+(?=\D))(?P<label>\S.*)"),
     re.compile(r"[(\[](?P<code>-?\d+)[)\]]\s*(?P<label>\S.*)"),
     re.compile(r"(?P<label>\D.*?)\s*[(\[](?P<code>-?\d+)[)\]]"),
 )
