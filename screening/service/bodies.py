@@ -87,6 +87,7 @@ class Decision(BaseModel):
         description="As it stands now. Act on this: a withdrawal leaves `enroll` as it was."
     )
     corrected: bool
+    about: Literal["patient", "stratum", "group"] = Field(description="Whose benefit the guarantee is about.")
 
 
 class Note(BaseModel):
@@ -118,6 +119,8 @@ class Event(_Act):
     )
     via: str | None = Field(description="How the act came. A stream of format 1 does not say.")
     enroll: bool | None
+    comparison: str | None
+    request: int | None = Field(description="The number of the request that this answers.")
 
 
 class Correction(_Act):
@@ -219,6 +222,7 @@ class StreamForSite(BaseModel):
 
 
 class StreamInFull(Status):
+    frozen: str = Field(description="What the rule fixed at opening, where a level does not say it all.")
     covariates: list[Covariate]
 
 

@@ -10,29 +10,32 @@ import re
 import subprocess
 import sys
 import tempfile
+import threading
 import warnings
 from pathlib import Path
 
 from pydantic import BaseModel, Field
 
-from screening.errors import InputError, ScreeningWarning
+from screening.errors import InputError, ScreeningWarning, StoreError
 from screening.frozen import Frozen
 from screening.model.schema import Schema, Value
 from screening.streams.checking import read_arrivals
 from screening.tables import read_table
+from screening.tables.cells import printable
 
 UPLOAD_BYTES_MAX = 2 * 2**20
 UPLOAD_ROWS_MAX = 1000
 _SECONDS_MAX = 20
 _MEMORY_BYTES_MAX = 768 * 2**20
 _FLAG = re.compile(r"--(sheet|encoding|delimiter|decimal|header-row)\b")
+_ONE_AT_A_TIME = threading.Lock()
 _log = logging.getLogger("screening")
 
 
 class FileOptions(BaseModel):
     """How to read the file. A refusal says which of these it needs."""
 
-    filename: str = Field("list", max_length=255, description="For messages. The bytes tell the format.")
+    filename: str = Field("", max_length=255, description="For messages. The bytes tell the format.")
     id: str = Field("id", description="The column of ids.")
     sheet: str | None = None
     encoding: str | None = None
@@ -63,47 +66,57 @@ class Upload(Frozen):
 
 
 class _Job(Frozen):
-    folder: Path
+    path: Path
     name: str
     options: FileOptions
     covariates: Schema
     format: int
     """The stream's, which says whether ids that differ in case are one."""
 
+    def reword(self, message: object) -> str:
+        """The readers name a path and the command's flags. The user knows a file's name and options."""
+        text = _FLAG.sub(lambda flag: f'the option "{flag[1].replace("-", " ")}"', str(message))
+        text = text.replace("Pass the option", "Use the option").replace("pass the option", "use the option")
+        return text.replace(printable(str(self.path)), self.name)
+
 
 def read_upload(data: bytearray, options: FileOptions, schema: Schema, format: int, run_dir: Path) -> Upload:
-    name = re.sub(r"[^\w .()-]", "_", options.filename)[-50:].strip(". ") or "list"
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OMP_NUM_THREADS": "1"}
-    with tempfile.TemporaryDirectory(dir=run_dir, ignore_cleanup_errors=True) as folder:
-        Path(folder, name).write_bytes(data)
-        job = _Job(folder=Path(folder), name=name, options=options, covariates=schema, format=format)
-        try:
+    # The file's own name goes into messages, and nowhere near the disk.
+    name = printable(options.filename.strip()) or "The list"
+    try:
+        with _ONE_AT_A_TIME, tempfile.TemporaryDirectory(dir=run_dir, ignore_cleanup_errors=True) as folder:
+            (path := Path(folder, "upload")).write_bytes(data)
+            job = _Job(path=path, name=name, options=options, covariates=schema, format=format)
             done = subprocess.run(
                 [sys.executable, "-P", "-m", __name__],
                 input=job.model_dump_json().encode(),
-                env=environment,
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OMP_NUM_THREADS": "1"},
                 capture_output=True,
                 timeout=_SECONDS_MAX,
                 check=True,
             )
-        except subprocess.SubprocessError as error:
-            # The class of the exception alone, since its message may quote a patient's row.
-            last = (getattr(error, "stderr", None) or b"").strip().rpartition(b"\n")[2].partition(b":")[0]
-            _log.warning(
-                "Reading an upload ended in %s.", last.decode(errors="replace") or type(error).__name__
-            )
-            raise InputError(
-                f"{name} is damaged, or too large to read. Save only the day's rows as CSV, and upload that."
-            ) from None
+    except OSError as error:
+        raise StoreError(f"An upload cannot be read in {run_dir}: {error.strerror}. Check TMPDIR.") from None
+    except subprocess.SubprocessError as error:
+        _log.warning("Reading an upload ended in %s.", _exception_of(error))
+        raise InputError(
+            f"{name} is damaged, or too large to read. Save only the day's rows as CSV, and upload that."
+        ) from None
     upload = Upload.model_validate_json(done.stdout)
     if upload.refusal:
         raise InputError(upload.refusal)
     return upload
 
 
+def _exception_of(error: subprocess.SubprocessError) -> str:
+    """Its class alone, since a message may quote a patient's row."""
+    raised = re.findall(rb"^[\w.]+(?:Error|Exception)\b", getattr(error, "stderr", None) or b"", re.MULTILINE)
+    return str(raised[-1].decode()) if raised else type(error).__name__
+
+
 def _read(job: _Job) -> list[Row]:
     schema = job.covariates
-    table = read_table(job.name, **job.options.model_dump(exclude={"filename", "id"}))
+    table = read_table(job.path, **job.options.model_dump(exclude={"filename", "id"}))
     if not 0 < len(table) <= UPLOAD_ROWS_MAX:
         raise InputError(
             f"{table.name} has {len(table):,} rows under its column names. Upload from 1 to "
@@ -122,21 +135,14 @@ def _read(job: _Job) -> list[Row]:
         for row, (id, values) in enumerate(zip(ids, inputs.tolist(), strict=True))
     ]
     for row, column, cause in problems:
-        rows[row].problems.append(Problem(column=column, cause=_without_flags(cause)))
+        rows[row].problems.append(Problem(column=column, cause=job.reword(cause)))
     return rows
-
-
-def _without_flags(message: str) -> str:
-    """The readers name the command's flags, which are options here."""
-    message = _FLAG.sub(lambda flag: f'the option "{flag[1].replace("-", " ")}"', message)
-    return re.sub(r"\b([Pp])ass(?= the option)", lambda verb: "Use" if verb[1] == "P" else "use", message)
 
 
 def _limit_this_process() -> None:
     if sys.platform == "linux":
         import resource
 
-        os.nice(10)
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         resource.setrlimit(resource.RLIMIT_DATA, (_MEMORY_BYTES_MAX, _MEMORY_BYTES_MAX))
         # Unlike the worker's timeout, this outlives a killed worker, and holds for a reader's own children.
@@ -146,14 +152,13 @@ def _limit_this_process() -> None:
 def _main() -> None:
     job = _Job.model_validate_json(sys.stdin.buffer.read())
     _limit_this_process()
-    os.chdir(job.folder)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore")
         warnings.simplefilter("default", ScreeningWarning)
         try:
-            upload = Upload(rows=_read(job), warnings=[_without_flags(str(each.message)) for each in caught])
+            upload = Upload(rows=_read(job), warnings=[job.reword(each.message) for each in caught])
         except InputError as error:
-            upload = Upload(refusal=_without_flags(str(error)))
+            upload = Upload(refusal=job.reword(error))
     sys.stdout.buffer.write(upload.model_dump_json().encode())
 
 

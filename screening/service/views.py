@@ -7,11 +7,11 @@ from screening.errors import ConflictError, NotFoundError
 from screening.service import bodies
 from screening.service.access import Caller
 from screening.streams.decision import Decision
-from screening.streams.story import Event, Story
+from screening.streams.story import Event
 from screening.streams.stream import Answer, Stream
 from screening.tables.cells import quote
 
-_SHOWN = tuple(bodies.Decision.model_fields)
+_SHOWN = tuple(name for name in bodies.Decision.model_fields if name != "about")
 _values = attrgetter(*_SHOWN)
 
 
@@ -40,9 +40,9 @@ def answer_for(caller: Caller, id: str, answer: Answer) -> Answer:
     return taken(id) if hidden else answer
 
 
-def decision(caller: Caller, decision: Decision) -> dict[str, Any]:
+def decision(caller: Caller, stream: Stream, decision: Decision) -> dict[str, Any]:
     shown = dict(zip(_SHOWN, _values(decision), strict=True))
-    shown["site"] = caller.sites.of(decision.site)
+    shown["site"], shown["about"] = caller.sites.of(decision.site), stream.scorer.rule.about
     if decision.stratum is not None:
         shown["stratum"] = decision.stratum.model_dump()
     return shown
@@ -57,11 +57,14 @@ def event(caller: Caller, event: Event) -> dict[str, Any]:
     }
 
 
-def story(caller: Caller, story: Story) -> dict[str, Any]:
-    return decision(caller, story.decision) | {
+def story(caller: Caller, stream: Stream, id: str) -> dict[str, Any]:
+    require_candidate(caller, stream, id)
+    story = stream.explain(id)
+    return decision(caller, stream, story.decision) | {
         "covariates": story.covariates,
         "notes": story.notes,
         "comparison": story.comparison,
         "events": [event(caller, each) for each in story.events],
         "request": story.request and event(caller, story.request),
+        "correctable": stream.settings.format > 1,
     }

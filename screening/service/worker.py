@@ -19,6 +19,8 @@ from screening.streams.stream import Stream
 
 Result = TypeVar("Result")
 
+_UPLOADS_MAX = 8
+
 
 class Worker:
     def __init__(self, config: Config) -> None:
@@ -27,8 +29,8 @@ class Worker:
         self.admission = Admission(lambda: read_tokens(self.streams.store), config.rate)
         self.health = HealthCheck(self.streams)
         self.metrics = Metrics()
-        self.uploading = asyncio.Semaphore()
-        """Held while an uploaded file is read."""
+        self.uploads = asyncio.Semaphore(_UPLOADS_MAX)
+        """Bounds the files in hand, and the threads that wait for them to be read."""
         self._queues: dict[str, CommitQueue] = {}
         self._histories: dict[str, History] = {}
 

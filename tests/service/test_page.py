@@ -232,3 +232,27 @@ def test_the_screening_log_is_paged_and_a_story_leads_back_to_its_page(
     page.get_by_label("Search ids").fill("p-00")
     press(page, "Search")
     expect(page.locator("tbody tr")).to_have_count(9)
+
+
+@pytest.mark.parametrize(
+    ("choices", "meaning"),
+    [
+        ({"rule": "cutoff", "fdr": 0.15}, "to enroll this candidate"),
+        ({"rule": "enrich"}, "benefit on average"),
+    ],
+    ids=["cutoff", "enrich"],
+)
+def test_a_fixed_cut_is_shown_and_a_decision_claims_no_more_than_its_rule(
+    page, sign_in, open_stream, model, choices, meaning
+):
+    stream = open_stream(model, **choices, target=10)
+    stream.decide("N-1", STRONG)
+    sign_in("auditor", stream)
+    expect(page.get_by_text(stream.scorer.describe())).to_be_visible()
+    expect(page.locator("polyline")).to_have_count(1)
+    look(page, choices["rule"])
+    go(page, "Screening log")
+    press(page, "N-1")
+    expect(page.get_by_text(meaning)).to_be_visible()
+    expect(page.get_by_text("is above the cut")).to_be_visible()
+    assert page.locator("main form").count() == 0

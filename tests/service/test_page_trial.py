@@ -167,7 +167,7 @@ def test_two_sites_fill_a_trial_with_a_correction_and_a_withdrawal(page, service
     go(page, "Screening log")
     assert statuses() == {"N-002": "enrolledcorrected", "N-001": "withdrawn"}
     press(page, "N-002")
-    sees("Corrected: enroll")
+    sees("Correction approved: enroll")
     look(page, "story")
     page.emulate_media(media="print")
     page.evaluate("dispatchEvent(new Event('beforeprint'))")

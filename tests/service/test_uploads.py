@@ -88,8 +88,9 @@ def test_a_list_stops_at_the_target_and_says_which_rows_were_left(model, memory_
 def test_a_bad_file_is_refused_under_its_own_name_and_with_no_flag(api, data, cause):
     refused = api.upload("north", "decide", data, filename="../to\nday.csv")
     message = refused.json()["message"]
-    assert (refused.status_code, cause in message, message.startswith("_to_day.csv")) == (422, True, True)
+    assert (refused.status_code, cause in message, message.startswith(r"../to\nday.csv")) == (422, True, True)
     assert "--" not in message
+    assert str(api.config.run_dir) not in message
 
 
 def test_an_option_says_how_to_read_the_file(api):

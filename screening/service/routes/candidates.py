@@ -42,7 +42,7 @@ async def submit_candidate(request: Request) -> Response:
     answer = views.answer_for(caller, id, await queue.submit(id, inputs, caller.actor))
     if isinstance(answer, InputError):
         raise answer
-    body = orjson.dumps(views.decision(caller, answer))
+    body = orjson.dumps(views.decision(caller, stream, answer))
     return Response(body, 200 if answer.duplicate else 201, None, "application/json")
 
 
@@ -62,9 +62,7 @@ router.add_api_route(
 @router.get("/decisions/{id:path}", response_model=bodies.DecisionOnRecord, responses=refusals(404, 422))
 def get_decision(caller: Anyone, worker: ThisWorker, name: str, id: str) -> dict[str, Any]:
     """How a candidate stands, why, and their history. A site sees only its own. This decides nobody."""
-    stream = worker.read(name)
-    views.require_candidate(caller, stream, id)
-    return views.story(caller, stream.explain(id)) | {"correctable": stream.settings.format > 1}
+    return views.story(caller, worker.read(name), id)
 
 
 @router.post(

@@ -56,8 +56,9 @@ async def approve_correction(
 ) -> dict[str, Any]:
     """Decide the corrected values. Nobody answers their own request. Sending this again is safe."""
     await read_body(request, bodies.Approval)
-    decision = await worker.write(name, lambda stream: stream.approve(number, actor=caller.actor))
-    return views.decision(caller, decision)
+    return await worker.write(
+        name, lambda stream: views.decision(caller, stream, stream.approve(number, actor=caller.actor))
+    )
 
 
 @router.post("/corrections/{number}/decline", responses=_REFUSALS, openapi_extra=takes(bodies.Reasoned))

@@ -49,7 +49,9 @@ def get_stream(caller: Anyone, worker: ThisWorker, name: str) -> bodies.StreamIn
         return bodies.StreamForSite(
             stream=name, status=status, guarantee=stream.guarantee, covariates=covariates
         )
-    return bodies.StreamInFull(**dict(stream.status()), covariates=covariates)
+    return bodies.StreamInFull(
+        **dict(stream.status()), frozen=stream.scorer.describe(), covariates=covariates
+    )
 
 
 @router.post("/streams/{name}/pause", responses=_ACT_REFUSALS, openapi_extra=_ACT)

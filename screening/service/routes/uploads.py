@@ -1,6 +1,5 @@
 """A day's list: checked, decided and downloaded. Each route takes the file, so a server keeps nothing."""
 
-import asyncio
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -25,7 +24,6 @@ from screening.tables import write_table
 router = new_router("/v1/streams/{name}/uploads")
 
 _REFUSALS = refusals(404, 409, 413, 422)
-_WAIT_SECONDS_MAX = 30
 _RESULTS = "site", "status", "time", "actor", "effect", "receipt", "corrected", "warnings"
 
 
@@ -45,19 +43,12 @@ async def _read_and_check(
     options: Annotated[FileOptions, Query()],
 ) -> _Checked:
     stream = await run_in_threadpool(worker.read, name)
-    data = await read_bytes(request, UPLOAD_BYTES_MAX, "Keep only the day's rows.")
-    try:
-        await asyncio.wait_for(worker.uploading.acquire(), _WAIT_SECONDS_MAX)
-    except TimeoutError:
-        raise Refusal(
-            503, "unavailable", "Other lists are being read. Send the same request again."
-        ) from None
-    try:
-        upload = await run_in_threadpool(
-            read_upload, data, options, stream.model.schema, stream.settings.format, worker.config.run_dir
-        )
-    finally:
-        worker.uploading.release()
+    if worker.uploads.locked():
+        raise Refusal(503, "unavailable", "Other lists are being read. Send the same request again.")
+    async with worker.uploads:
+        data = await read_bytes(request, UPLOAD_BYTES_MAX, "Keep only the day's rows.")
+        schema, format = stream.model.schema, stream.settings.format
+        upload = await run_in_threadpool(read_upload, data, options, schema, format, worker.config.run_dir)
     return await run_in_threadpool(_check, caller, stream, upload)
 
 
@@ -118,7 +109,12 @@ async def decide_upload(
         if isinstance(answer, InputError):
             row.problems.append(Problem(column=None, cause=str(answer)))
         rows.append(
-            dict(row, decision=views.decision(caller, answer) if isinstance(answer, Decision) else None)
+            dict(
+                row,
+                decision=views.decision(caller, upload.stream, answer)
+                if isinstance(answer, Decision)
+                else None,
+            )
         )
     return {"rows": rows}
 
@@ -133,7 +129,7 @@ def download_results(
     caller: Submitter, worker: ThisWorker, name: str, suffix: Spreadsheet, upload: _Upload
 ) -> Response:
     """How each row of the file stands now. This decides nobody."""
-    decisions = {id: views.decision(caller, each) for id, each in upload.decided.items()}
+    decisions = {id: views.decision(caller, upload.stream, each) for id, each in upload.decided.items()}
     shown = [decisions.get(row.id, {"status": "not decided"}) for row in upload.rows]
     columns = {
         "row": [row.place.removeprefix("row ") for row in upload.rows],

@@ -113,8 +113,11 @@ export function changesTable(stream, changes) {
 export function confirmFarValues(stream, candidates) {
   const far = stream.covariates.filter((each) => candidates.some((values) => isFar(each, values[each.name])));
   if (!far.length) return null;
-  const labels = far.map((each) => each.label).join("; ");
-  return confirmation(`I have checked what is far outside the trial’s range against the source: ${labels}.`);
+  const labels = new Intl.ListFormat("en").format(far.map((each) => each.label));
+  const [is, it] = far.length > 1 ? ["are", "them"] : ["is", "it"];
+  return confirmation(
+    `${labels} ${is} far outside the trial’s range. I have checked ${it} against the source documents.`,
+  );
 }
 
 export function range({ low, high, unit }) {

@@ -3,7 +3,7 @@
 import { labelOf } from "./covariates.js";
 import { badge, details, facts, figure, h, heading, hint, notice, time } from "./dom.js";
 
-function verdict({ status, enroll, stratum }) {
+function verdict({ status, enroll, about }) {
   if (status === "withdrawn") {
     const before = enroll ? "They had been enrolled." : "There was not enough evidence to enroll them.";
     return ["Withdrawn", `A withdrawal is on record. ${before}`];
@@ -15,9 +15,10 @@ function verdict({ status, enroll, stratum }) {
         "treatment would fail them, and it should not guide their care.",
     ];
   }
-  const evidence = stratum
-    ? "This candidate belongs to a group with enough evidence of benefit on average."
-    : "There is enough evidence of benefit to enroll this candidate.";
+  const evidence =
+    about === "patient"
+      ? "There is enough evidence of benefit to enroll this candidate."
+      : "This candidate belongs to a group with enough evidence of benefit on average.";
   return ["Enroll", `${evidence} It is not a promise that they will benefit.`];
 }
 
@@ -45,9 +46,10 @@ export function decisionParts(decision, stream, remark) {
     facts([
       ["Candidate id", [h("strong", {}, decision.id), decision.corrected && badge("corrected")]],
       ["Site", decision.site],
-      ["Decided", `${time(decision.time)}, in ${stream.stream}, by ${decision.actor}`],
+      ["Decided", `${time(decision.time)}, by ${decision.actor}`],
       ["Receipt", [h("code", {}, decision.receipt), hint("Keep it with the candidate’s file.")]],
     ]),
+    h("p", { class: "hint printed" }, `As it stood at ${time(new Date().toISOString())}.`),
     details("Statistical details", numbers),
   ];
 }

@@ -51,7 +51,7 @@ export async function showLog(screen) {
   const open = (id) => showStory(screen, id, button("Back to the log", back, "quiet back"));
   const columns = [
     ["Candidate id", (row) => form(() => open(row.id), submit(row.id, "link")), "key"],
-    ["Status", standing],
+    ["Status", standing, "status"],
     sites && ["Site", (row) => row.site],
     ["Entered by", (row) => row.actor],
     ["Time", (row) => time(row.time)],

@@ -35,7 +35,8 @@ export async function showOverview({ view, stream, caller, requests, reload }) {
     h(
       "div",
       { class: "columns" },
-      stream.strata && strataCard(stream.strata),
+      titled(`The guarantee of ${stream.rule}`, h("p", {}, stream.guarantee)),
+      stream.strata ? strataCard(stream.strata) : stream.wealth === null && cutCard(stream),
       alarmsCard(stream),
       jobsCard(stream),
       logCard(stream, path),
@@ -46,7 +47,7 @@ export async function showOverview({ view, stream, caller, requests, reload }) {
 
 const percent = (part, whole) => `${figure((100 * part) / whole)}%`;
 
-function tiles({ decided, active: enrolled, withdrawn, corrections, target, rule, fdr, level, wealth }) {
+function tiles({ decided, active: enrolled, withdrawn, corrections, target, level, wealth }) {
   const tile = (term, value, more) =>
     h("div", { class: "card" }, h("dt", {}, term), h("dd", {}, value), h("dd", { class: "hint" }, more));
   const accrual = target && [
@@ -56,7 +57,7 @@ function tiles({ decided, active: enrolled, withdrawn, corrections, target, rule
   return h(
     "dl",
     { class: "tiles" },
-    tile("Screened", count(decided), fdr === null ? rule : `${rule}, FDR target ${fdr}`),
+    tile("Screened", count(decided), "At every site"),
     tile(
       "Enrolled",
       [count(enrolled), target && h("small", {}, ` of ${count(target)}`)],
@@ -64,8 +65,10 @@ function tiles({ decided, active: enrolled, withdrawn, corrections, target, rule
     ),
     tile("Withdrawn", count(withdrawn), "Not counted as enrolled"),
     tile("Corrections", count(corrections), "Decided again"),
-    tile(wealth === null ? "Level" : "Next level", figure(level), "The largest p-value that enrolls"),
-    wealth !== null && tile("Wealth", figure(wealth), "What is left to spend on levels"),
+    wealth !== null && [
+      tile("Next level", figure(level), "The largest p-value that enrolls"),
+      tile("Wealth", figure(wealth), "What is left to spend on levels"),
+    ],
   );
 }
 
@@ -93,6 +96,14 @@ function charts(stream, points) {
       chart("Level", points, "level", marks),
       chart("Wealth", points, "wealth", marks),
     ],
+  );
+}
+
+function cutCard({ frozen, level }) {
+  return titled(
+    "The cut",
+    h("p", {}, frozen || `A p-value of up to ${figure(level)} enrolls.`),
+    lead("It was fixed at opening, and no candidate changes it."),
   );
 }
 
@@ -137,7 +148,6 @@ function logCard(stream, path) {
   return titled(
     "Audit log",
     facts([
-      ["Guarantee", stream.guarantee],
       ["Last receipt", h("code", {}, stream.receipt)],
       ["Model", h("code", {}, stream.model)],
     ]),

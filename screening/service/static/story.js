@@ -58,23 +58,26 @@ export async function showStory(screen, id, above) {
     above,
     card(decisionParts(story, stream), actions(button("Print", () => print()))),
     story.request && titled("Correction asked for", requestParts(screen, story.request, changed)),
+    caller.role !== "auditor" && actsCard(stream, story, path, changed),
     titled(
       "Values, and the reason for the decision",
       lead(story.comparison),
       facts(described(stream, story.covariates)),
     ),
-    titled("History", entries(story.events.map((event) => eventParts(stream, event)))),
-    caller.role !== "auditor" && actsCard(stream, story, path, changed),
+    titled("History", entries(story.events.map((event) => eventParts(stream, story, event)))),
   );
 }
 
-function eventParts(stream, event) {
+function eventParts(stream, story, event) {
+  // An approval repeats its request, which stands just above it.
+  const approval = event.kind === "amendment" && event.request !== null;
   const outcome = event.enroll === null ? "" : event.enroll ? ": enroll" : ": not enough evidence";
   return [
-    h("strong", {}, EVENTS[event.kind] + outcome),
+    h("strong", {}, (approval ? "Correction approved" : EVENTS[event.kind]) + outcome),
     hint(`${time(event.time)}, by ${who(event)}${event.via ? `, ${VIA[event.via]}` : ""}`),
-    event.reason && h("p", {}, event.reason),
-    Object.keys(event.changes).length > 0 && changesTable(stream, event.changes),
+    event.seq !== story.seq && event.comparison && h("p", {}, event.comparison),
+    !approval && event.reason && h("p", {}, event.reason),
+    !approval && Object.keys(event.changes).length > 0 && changesTable(stream, event.changes),
   ];
 }
 

@@ -121,8 +121,9 @@ export function showUpload({ view, stream, refresh, reload }) {
       2,
       h("div", { class: "title" }, heading(`Decisions for ${reading.filename}`), downloads(save)),
       tally(...["enrolled", "not enrolled", "withdrawn", "not decided"].map(having)),
-      table([PLACE, ID, ["Status", status], ["Remarks", remarks, "lines"]], rows),
+      table([PLACE, ID, ["Status", status, "status"], ["Remarks", remarks, "lines"]], rows),
       lead("Not enrolled means not enough evidence. It is no finding that the treatment would fail."),
+      details("Guarantee", h("p", {}, stream.guarantee)),
       actions(
         button("Upload another list", reload),
         button("Print", () => print()),
