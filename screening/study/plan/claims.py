@@ -1,12 +1,11 @@
 """Which of the three claims a trial supports, and which to open.
 
-The advice takes one fixed rule for each claim and never moves a target. So it makes a claim in some of the
-trials in which that rule would have, and in no other, which cannot raise the claim's own error rate.
+The advice has one rule for each claim and never moves a target. So under each guarantee it makes a claim in
+some of the trials in which that rule would have, and in no other, which cannot raise that error rate.
 """
 
 import math
 from collections.abc import Sequence
-from statistics import NormalDist
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -15,9 +14,9 @@ from screening.rules.base import StreamRule, advised
 from screening.rules.choices import Choices, check_confidence
 from screening.rules.forecast import UNRELIABLE_CHANCE, Forecaster
 from screening.study.plan.forecasts import STRICT_KEEPS, WEAKER_GAIN, forecast
-from screening.study.plan.frontier import Average, Row
+from screening.study.plan.frontier import Average, Row, lower_bound
 from screening.study.plan.ranking import Ranking
-from screening.study.plan.sizes import Sized, Sizing, mean_test
+from screening.study.plan.sizes import Sized, Sizing
 
 NEARLY_ALL = 0.95
 """To enroll this share or more is no enrichment to speak of."""
@@ -102,7 +101,7 @@ class _Trial(NamedTuple):
         else:
             members = evidence.rows.margins > cut
             supported, share = cut < math.inf, float(np.mean(members))
-            low = self._low(members, check_confidence(choices.confidence))
+            low = lower_bound(evidence, self.frontier, members, check_confidence(choices.confidence))
             sizes = self.sizing.both(evidence, members, None, low)
         return Claim(
             about=rule.about,
@@ -115,11 +114,3 @@ class _Trial(NamedTuple):
             caution=caution,
             **sizes,
         )
-
-    def _low(self, members: np.ndarray, confidence: float) -> float | None:
-        """The frontier's bound, if it has these rows. Any other serves to size a trial, and is no claim."""
-        for row in self.frontier:
-            if row.rows == members.sum():
-                return row.low
-        test = mean_test(self.forecaster.evidence, members)
-        return test.lower_bound(NormalDist().inv_cdf(confidence)) if test else None

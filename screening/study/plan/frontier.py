@@ -1,13 +1,15 @@
 """Each share that the next trial could enroll, with its benefit and the trial's size."""
 
 import math
+from collections.abc import Sequence
+from statistics import NormalDist
 
 import numpy as np
 
 from screening.model.model import Model
 from screening.rules import enrich
 from screening.rules.evidence import Evidence
-from screening.study.plan.sizes import Sized, Sizing
+from screening.study.plan.sizes import Sized, Sizing, mean_test
 
 
 class Row(Sized):
@@ -61,3 +63,14 @@ def average(model: Model, sizing: Sizing) -> Average:
         **dict(effect),
         **sizing.both(evidence, everyone, effect.value, effect.low),
     )
+
+
+def lower_bound(
+    evidence: Evidence, frontier: Sequence[Row], members: np.ndarray, confidence: float
+) -> float | None:
+    """For the rows above any cut. One that is not the frontier's serves to size a trial, and is no claim."""
+    for row in frontier:
+        if row.rows == members.sum():
+            return row.low
+    test = mean_test(evidence, members)
+    return test.lower_bound(NormalDist().inv_cdf(confidence)) if test else None

@@ -146,7 +146,7 @@ def _whom(answer: Answer, claim: Claim, ranking: Ranking) -> Iterator[str]:
 
 def _size(claim: Claim) -> Iterator[str]:
     if claim.patients_low == PATIENTS_MIN:
-        yield f"As few as {PATIENTS_MIN} randomised ({claim.screened_low:,} screened) should show their effect."
+        yield f"Even at the bound, {PATIENTS_MIN} randomised ({claim.screened_low:,} screened) will do."
     elif claim.patients and claim.patients_low:
         yield (
             f"Randomise {claim.patients:,} (screen {claim.screened:,}) at their estimated effect, or "
