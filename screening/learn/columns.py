@@ -15,7 +15,7 @@ from screening.learn.view import View, shell_word
 from screening.model.codebook import listed_choices
 from screening.tables import Problem
 from screening.tables.cells import label_key, quote
-from screening.tables.vocabulary import answer, find_name, name_positions, word_key
+from screening.tables.vocabulary import answer, find_name, is_limit, name_positions, word_key
 
 Mask = NDArray[np.bool_]
 Positions = NDArray[np.intp]
@@ -48,7 +48,7 @@ class Labels:
         labels = everyone if len(rows) == len(everyone) else [everyone[row] for row in rows.tolist()]
         counts = {label: count for label, count in Counter(labels).items() if label is not None}
         # Y is the same as yes only where the column says nothing else: beside S, E and W, N is north.
-        key_of = answer if all(answer(label) is not None for label in counts) else label_key
+        key_of = answer if all(answer(label) is not None for label in counts) else _category_key
         spellings: dict[object, str] = {}
         names = {}
         for label in sorted(counts, key=lambda label: (-counts[label], label)):
@@ -125,6 +125,10 @@ class Labels:
                     f"Correct it or the dictionary, or pass {missing_flag(self.column, [name])} "
                     f"or {recode_example(self.view, self.column, name, 'NEW')}.",
                 )
+
+
+def _category_key(label: str) -> str:
+    return word_key(label) if is_limit(label) else label_key(label)
 
 
 def _natural(key: str) -> tuple[float, str]:

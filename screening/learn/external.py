@@ -16,7 +16,7 @@ from screening.learn.outcomes import Outcomes, read_events, read_outcomes, rows_
 from screening.learn.patients import pick_patients
 from screening.learn.repeats import Rows, check_repeats
 from screening.learn.trial import Trial
-from screening.learn.view import View, matching, shell_word
+from screening.learn.view import View, shell_word
 from screening.model.codebook import Codebook
 from screening.model.schema import Covariate
 from screening.tables import Problem, Table
@@ -60,14 +60,6 @@ class Translated(View):
 
     def recodes(self, column: str) -> Mapping[str, str]:
         return self._recodes.get(fold(self.own_name(column)), {})
-
-    def cells_named(self, column: str, value: str) -> set[Text | None]:
-        """The cells that a value stands for, by this table's own labels."""
-        name = self.own_name(column)
-        try:
-            return matching(self.table.texts(name)[0], value, dict(self.table.about(name).value_labels))
-        except InputError as error:
-            raise InputError(f"{self.recode_flag(column)}: {error}") from None
 
     def codebook(self, column: str) -> Codebook:
         return self._trial.codebook(column)

@@ -14,7 +14,6 @@ Recodes: TypeAlias = Mapping[str, Mapping[Any, Label | None]] | Sequence[Sequenc
 """A dict such as `{"egfr": {">60": 61}}`, or a list of `(COL, OLD, NEW)`."""
 
 EVERY_COLUMN = ""
-_NAMES_A_COLUMN = re.compile(r"[^=<>]*\w\s*=")
 
 
 def text_of(value: object, flag: str) -> str:
@@ -74,10 +73,9 @@ def _several(values: Any) -> list[Any]:
 
 
 def _split(entry: object, is_column: Callable[[str], bool]) -> tuple[object, object]:
-    if not isinstance(entry, str) or (
-        not _NAMES_A_COLUMN.match(entry) and ")=" not in entry.replace("?", ")")
-    ):
+    if not isinstance(entry, str):
         return EVERY_COLUMN, entry
     signs = [sign.start() for sign in re.finditer("=", entry)]
-    at = next((at for at in signs if is_column(entry[:at])), signs[0])
-    return entry[:at], entry[at + 1 :]
+    unknown = signs[0] if signs and entry[: signs[0]].strip(" <>") else None
+    at = next((at for at in signs if is_column(entry[:at])), unknown)
+    return (EVERY_COLUMN, entry) if at is None else (entry[:at], entry[at + 1 :])

@@ -125,14 +125,14 @@ class _Groups:
         return max(shares)
 
     def look_randomised(self) -> bool:
-        """Whether neither arm is rare, and no covariate foretells the arm of a group."""
+        """Whether there are groups enough to tell that no arm is rare, and that no covariate foretells it."""
         arms = np.bincount(self._group, self._rows.arms[self.members]) / self.sizes
         firsts = self.members[np.unique(self._group, return_index=True)[1]]
         for column in np.nan_to_num(self._rows.baseline[firsts], nan=np.inf).T:
             ranks = np.unique(column, return_inverse=True)[1]
             if ranks.any() and arms.std() and np.corrcoef(ranks, arms)[0, 1] ** 2 * len(arms) > _Z_MAX**2:
                 return False
-        return bool(_ARM_SHARE_MIN < arms.mean() < 1 - _ARM_SHARE_MIN)
+        return bool(len(arms) >= 3 * _GROUPS_MIN and _ARM_SHARE_MIN < arms.mean() < 1 - _ARM_SHARE_MIN)
 
     def cross_over(self) -> bool:
         """Whether nearly every group has both arms, far beyond chance."""

@@ -1,6 +1,7 @@
 """The randomised trial, read from its table."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,7 +51,7 @@ class Trial:
 
 
 def read_trial(table: Table, options: Options, notices: list[str], external: Sequence[Table] = ()) -> Trial:
-    """`external` only tells whether a condition with no column in the trial is meant for another table."""
+    """`external` only tells whether a flag that does nothing here may be meant for another table."""
     optional = [column for column in (options.id, options.allocation_column) if column is not None]
     table.require([*options.outcome_columns, *options.inputs, *optional])
     declared = _declared(table, options, notices)
@@ -83,6 +84,8 @@ def read_trial(table: Table, options: Options, notices: list[str], external: Seq
     covariates, columns = zip(
         *(_read_input(baseline, name, rows, options, notices) for name in options.inputs), strict=True
     )
+    if not external:
+        notices += _idle_recodes(baseline, follow_up)
     return Trial(
         table.name,
         len(table),
@@ -126,6 +129,16 @@ def _declared(table: Table, options: Options, notices: list[str]) -> Declared:
                     "keep its values for good. Leave it out, or if it identifies nobody, remove the mark."
                 )
     return Declared(dictionary, missing, recodes)
+
+
+def _idle_recodes(*views: View) -> Iterator[str]:
+    """One may be meant for candidates, or may be mistyped."""
+    for column, recodes in views[0].declared.recodes.items():
+        for old in recodes:
+            with suppress(InputError):  # A number that is no code is in no row of a labelled column either.
+                if any(view.cells_named(column, old, view.codebook(column).choices) for view in views):
+                    continue
+            yield f"No row of the trial has {quote(old)} in {quote(column)}, so --recode changed none."
 
 
 def _picking(table: Table, external: Sequence[Table], options: Options, notices: list[str]) -> Picking:

@@ -36,14 +36,14 @@ class Declared:
     def codebook(self, column: str, about: About) -> Codebook:
         """The dictionary outweighs the file's own labels, and the flags add to both."""
         book = self.described(column)
-        own = dict(about.value_labels)
-        yes_or_no = {label.lower() for label in own.values()} >= {"yes", "no"}
-        gaps = [code for code, label in own.items() if _is_gap(label, yes_or_no)]
+        choices = book.choices or dict(about.value_labels)
+        yes_or_no = {label.lower() for label in choices.values()} >= {"yes", "no"}
+        gaps = [code for code, label in choices.items() if _is_gap(label, yes_or_no)]
         # That a blank is missing is said of one column, since it overrules the check for Y or blank.
         given = [*filter(None, self.missing.get(EVERY_COLUMN, ())), *_of(self.missing, column, ())]
         return book.changed(
             label=book.label or about.label,
-            choices=book.choices or own,
+            choices=choices,
             missing=tuple(sorted({*book.missing, *about.missing, *gaps, *given})),
             recodes=dict(sorted(_of(self.recodes, column, {}).items())),
         )
@@ -82,7 +82,10 @@ class View:
     def codebook(self, column: str) -> Codebook:
         if column not in self._codebooks:
             book = self.declared.codebook(column, self.table.about(column))
-            self._codebooks[column] = book if book.choices else self._with_numbered(book, column)
+            book = book if book.choices else self._with_numbered(book, column)
+            # A new code that the trial itself writes is as good as an old one.
+            own = {code: code for code in book.recoded_to if self.cells_named(column, code, book.choices)}
+            self._codebooks[column] = book.changed(recodes=own | book.recodes) if own else book
         return self._codebooks[column]
 
     def cells(self, column: str) -> tuple[Floats, Words, list[Problem]]:
@@ -94,6 +97,18 @@ class View:
     def texts(self, column: str) -> tuple[Sequence[Text | None], list[Problem]]:
         """As written."""
         return self.table.texts(self.own_name(column))
+
+    def cells_named(
+        self, column: str, value: str, choices: Mapping[str, str] | None = None
+    ) -> set[Text | None]:
+        """The cells, as written, that a value in a flag stands for: by the file's own labels, or by these."""
+        name = self.own_name(column)
+        try:
+            return matching(
+                self.table.texts(name)[0], value, choices or dict(self.table.about(name).value_labels)
+            )
+        except InputError as error:
+            raise InputError(f"{self.recode_flag(column)}: {error}") from None
 
     def numbers(self, column: str) -> Numbers:
         values, words, problems = self.cells(column)
@@ -123,7 +138,10 @@ class View:
         counts = Counter({word: len(rows) for word, rows in words.items() if isinstance(word, str)})
         choices = numbered_choices(word for word, _ in counts.most_common())
         # Among other numbers, they are measurements with remarks.
-        if choices and np.isin(values[~np.isnan(values)], [*map(float, choices), *book.special_numbers]).all():
+        if (
+            choices
+            and np.isin(values[~np.isnan(values)], [*map(float, choices), *book.special_numbers]).all()
+        ):
             return book.changed(choices=choices)
         return book
 

@@ -19,7 +19,6 @@ from screening.tables.vocabulary import (
     YES,
     Labelled,
     Text,
-    answer,
     bare,
     find_name,
     numbered,
@@ -129,26 +128,21 @@ class Codebook(Frozen):
         if text is None or not self.choices:
             return text
         key = word_key(text)
-        code, labelled = self._codes.get(key), self._labelled.get(key)
-        if code is not None and labelled is not None and self.choices[code] != self.choices[labelled]:
-            raise InputError(
-                f"{quote(text)} is the code of {quote(self.choices[code])} and the label of the code "
-                f"{labelled}. Write both, as in {quote(f'{code} = {self.choices[code]}')}."
-            )
-        if found := code or labelled:
-            return found
+        if key in self._codes:
+            return self._codes[key]
         if both := numbered(text):
             code = self._codes.get(word_key(both.code))
             if code is not None and word_key(bare(self.choices[code])) == word_key(both.label):
                 return code
-            return self._labelled.get(word_key(both.label), text)
-        if key in ("0", "1") and (found := self._labelled.get(YES if key == "1" else NO)):
-            # 0 may stand for no, unless 1 already does: then whoever sends 0 means something else by 1.
-            other = self._codes.get("0" if key == "1" else "1")
-            if other is not None and answer(self.choices[other]) is not (key == "0"):
-                raise InputError(self.no_code(text))
-            return found
-        return text
+        code = self._labelled.get(key) or self._labelled.get(word_key(bare(text)))
+        if key in self._swaps and as_number(text) is not None:
+            return text
+        if code is not None and self._misleads(text):
+            raise InputError(
+                f"{quote(text)} is not one of the trial's codes: {listed_choices(self.choices)}. "
+                "If the coding differs, values that look right are wrong too."
+            )
+        return code or text
 
     def is_named(self, value: float | str) -> bool:
         """Whether a recode gives this number or category, which is how a user says that it is real."""
@@ -161,19 +155,13 @@ class Codebook(Frozen):
         """Whether a recode or a code for missing names this cell."""
         return word_key(self.trace(text) or "") in self._swaps
 
-    def no_code(self, text: str) -> str:
-        return (
-            f"{quote(text)} is not one of the trial's codes: {listed_choices(self.choices)}. "
-            "If the coding differs, values that look right are wrong too."
-        )
-
     def beyond_limits(self, value: float) -> str | None:
         """Why a number cannot be, if it lies beyond a hard limit."""
-        unit = f" {self.unit}" if self.unit else ""
+        unit, of = f" {self.unit}" if self.unit else "", f" of {quote(self.label)}" if self.label else ""
         if self.minimum is not None and value < self.minimum:
-            return f"{value:.15g} is below the least possible value, {self.minimum:.15g}{unit}."
+            return f"{value:.15g} is below the least possible value{of}, {self.minimum:.15g}{unit}."
         if self.maximum is not None and value > self.maximum:
-            return f"{value:.15g} is above the greatest possible value, {self.maximum:.15g}{unit}."
+            return f"{value:.15g} is above the greatest possible value{of}, {self.maximum:.15g}{unit}."
         return None
 
     @cached_property
@@ -191,7 +179,6 @@ class Codebook(Frozen):
     def special_numbers(self) -> dict[float, str]:
         """The numbers that may not stand for themselves, each with its text."""
         keys = [*self._swaps, *self.recoded_to, *self._labelled]
-        keys += [key for key in ("0", "1") if key not in self._codes and {YES, NO} & self._labelled.keys()]
         return {number: key for key in keys if (number := as_number(key)) is not None}
 
     @cached_property
@@ -244,22 +231,37 @@ class Codebook(Frozen):
 
     @cached_property
     def _labelled(self) -> dict[str, str]:
-        """The code of each label's key. Of two codes with one label, the first."""
-        pairs = [(form(label), code) for form in (str, bare) for code, label in self.choices.items()]
-        return {word_key(label): code for label, code in reversed(pairs)}
+        """The first code of each label's key, with 1 and 0 for yes and no."""
+        labels = [(form(label), code) for form in (str, bare) for code, label in self.choices.items()]
+        keys = [(key_of(label), code) for key_of in (word_key, _as_code) for label, code in labels]
+        return dict(reversed(keys))
+
+    def _misleads(self, text: str) -> bool:
+        """Whether whoever writes this number for a label would mean something else by one of the codes.
+
+        Beside 1 = Yes, 0 can only mean no. Beside 1 = No, whoever writes 0 for no writes 1 for yes.
+        """
+        return as_number(text) is not None and any(
+            self.choices[self._labelled.get(key, code)] != self.choices[code]
+            for key, code in self._codes.items()
+        )
 
     @cached_property
     def _swaps(self) -> dict[str, str | None]:
         """From the key of a code to what it is read as. A recode outweighs a code for missing."""
         swaps: dict[str, str | None] = {}
         for old, new in [*((code, "") for code in self.missing), *self.recodes.items()]:
-            codes = [code for code, label in self.choices.items() if word_key(bare(label)) == word_key(old)]
-            for code in [old] if word_key(old) in self._codes else codes or [self._code_of(old)]:
+            named = [code for code, label in self.choices.items() if word_key(bare(label)) == word_key(old)]
+            for code in named if named and as_number(old) is None else [self._code_of(old)]:
                 swaps[word_key(code)] = self._code_of(new) or None
         return swaps
 
     def _code_of(self, text: str) -> str:
-        return self._codes.get(word_key(text)) or self._labelled.get(word_key(text), text)
+        """As `trace`, but a number is only ever a code, so that a 0 for every column takes no "No"."""
+        key = word_key(text)
+        return self._codes.get(key) or (
+            text if as_number(text) is not None else self._labelled.get(key, text)
+        )
 
 
 def word_number(word: str, low: float, high: float) -> float | None:

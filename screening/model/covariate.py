@@ -104,8 +104,7 @@ class Covariate(Frozen):
         labels = list(map(self.words, values))
         book = self._book
         entries: dict[float, str] = {}
-        pairs = [f"{code} = {label}" for code, label in book.choices.items()]
-        for entry in *(self.categories or map(_digits, inputs)), *labels, *book.recodes, *pairs:
+        for entry in *(self.categories or map(_digits, inputs)), *labels, *book.choices, *book.recodes:
             with suppress(InputError):
                 entries.setdefault(self.parse(entry), entry)
         return tuple(
@@ -170,6 +169,8 @@ class Covariate(Frozen):
 
     def parse_logged(self, value: object) -> float:
         """One value of the log as an input. It has been recoded already."""
+        if type(value) is str and value in self._own_positions:
+            return self._own_positions[value]
         parsed = parse_number(value) if self.categories is None else self._position(parse_label(value))
         if parsed is None:
             return self._gap(None)
@@ -332,6 +333,10 @@ class Covariate(Frozen):
         if self.codebook is None:
             return {label_key(name): position for position, name in enumerate(self.categories or ())}
         return name_positions(self.categories or ())
+
+    @cached_property
+    def _own_positions(self) -> dict[str, float]:
+        return {name: float(position) for position, name in enumerate(self.categories or ())}
 
     @cached_property
     def _spellings(self) -> dict[str, float]:

@@ -140,9 +140,8 @@ class Schema(Frozen):
             if math.isnan(inputs[row, column]):
                 flag = f"empty and imputed: {covariate.name}"
             else:
-                flag = (
-                    f"outside the trial's range: {covariate.name} ({covariate.low:g} to {covariate.high:g})"
-                )
+                ends = f"{covariate.low:g} to {covariate.high:g} {covariate.unit or ''}".strip()
+                flag = f"outside the trial's range: {covariate.name} ({ends})"
             found[row] = (*found.get(row, ()), flag)
         return found
 
@@ -173,5 +172,6 @@ class Schema(Frozen):
 
     def _error(self, name: str, cause: str) -> InputError:
         label = self[name].label
-        called = f" ({printable(label)})" if label and fold(label) != fold(name) else ""
+        said = label is None or fold(label) == fold(name) or quote(label) in cause
+        called = "" if said else f" ({printable(str(label))})"
         return InputError(f'covariate "{name}"{called}: {cause} Correct it.', field=name)
