@@ -132,7 +132,7 @@ def read_cohort(model: Model, table: Table, id_column: str, skip_invalid: bool) 
             f"{table.place(min(repeats))} repeats an earlier row ({len(repeats):,} such in all). "
             "Each candidate is tested and listed once."
         )
-    if not candidates.ids:
+    if not len(candidates.ids):
         raise InputError(f"{table.name}: there is no candidate to screen. Give a cohort with rows.")
     warn_of_doubts(model, candidates.inputs, table.name)
     return candidates
@@ -147,22 +147,16 @@ def screen_candidates(model: Model, candidates: Candidates, analysis: Analysis) 
         weights = fit_weights(model, candidates.inputs)
     seed = bytes.fromhex(model.sha256) if analysis.seed is None else seed_bytes(analysis.seed)
     (pruning,) = tiebreakers(seed, ["=pruning"], deterministic=choices.deterministic)
-    cohort = Cohort(
-        model.score(candidates.inputs, weights), partial(tiebreakers, seed, candidates.ids), pruning
-    )
+    ids, warnings = candidates.ids, [""] * len(candidates.ids)
+    for row, flags in model.schema.flags(candidates.inputs).items():
+        warnings[row] = "; ".join(flags)
+    cohort = Cohort(model.score(candidates.inputs, weights), partial(tiebreakers, seed, ids), pruning)
+    del candidates  # Unless the caller keeps them, their covariates make room for the p-values.
     evidence = model.evidence(weights)
     selection = rules.find(analysis.method, "batch").select(evidence, choices, cohort)
     if evidence.rows.weights is not None:
         warn_of_few_rows(evidence.rows.weights)
     if selection.warning:
         warn(selection.warning)
-    warnings = [""] * len(candidates.ids)
-    for row, flags in model.schema.flags(candidates.inputs).items():
-        warnings[row] = "; ".join(flags)
-    columns = {
-        "id": candidates.ids,
-        "effect": cohort.scored.effects,
-        **selection.columns,
-        "warnings": warnings,
-    }
+    columns = {"id": ids, "effect": cohort.scored.effects, **selection.columns, "warnings": warnings}
     return Screened(columns, selection.claim, evidence.rows.weights, selection.description)

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 import screening
+from screening.model import candidates
 from screening.rules.bh import bh
+from tests.support.commands import run
 
 COLUMNS = ["id", "effect", "p_value", "p_adjusted", "enroll", "warnings"]
 
@@ -90,3 +92,44 @@ def test_check_lists_every_problem_even_beside_a_missing_column(mixed_model):
     assert found["severity"].tolist() == ["error"] * 4 + ["warning"]
     for problem, word in zip(found["problem"], ["x2", "east", "=b", "12 kg", "range"], strict=True):
         assert word in problem
+
+
+def test_rows_left_out_shift_nobodys_covariates_to_another_id(model, arrivals, monkeypatch):
+    monkeypatch.setattr(candidates, "_STEP_ROWS", 7)
+    # NumPy keeps short, longer and very long strings in three ways.
+    cohort = arrivals.assign(id=[f"Zoë-{row}" + "é" * (row % 3 * 75) for row in range(len(arrivals))])
+    flawed = pd.concat([cohort[:50], cohort[10:20], cohort[:1].assign(id="=1"), cohort[50:]])
+    with pytest.warns(screening.ScreeningWarning, match="Skipped 1 of|repeats an earlier row"):
+        found = screening.screen(model, flawed, fdr=0.15, skip_invalid=True)
+    assert found["id"].tolist() == cohort["id"].tolist()
+    assert found.equals(screening.screen(model, cohort, fdr=0.15))
+
+
+def test_ids_with_one_key_are_one_candidate_and_ids_with_one_hash_are_not(model, monkeypatch):
+    monkeypatch.setattr(candidates, "hash", lambda key: 0, raising=False)
+    table = screening.read_table({"id": ["a", "A", "b", "B", "c"], "x1": [0, 0, 0, 0.5, 0], "x2": [0] * 5})
+    assert candidates.read_candidates(model.schema, table, "id")[1:] == ([], [])
+    _, problems, repeats = candidates.read_candidates(model.schema, table, "id", str.lower)
+    assert (repeats, [problem.row for problem in problems]) == ([1], [2, 3])
+    assert 'in row 4, as "B". Case and spaces do not count.' in problems[0].cause
+
+
+@pytest.mark.parametrize("suffix", ["csv", "jsonl", "parquet", "xlsx"])
+def test_batch_writes_the_ids_in_every_format(model, arrivals, tmp_path, suffix):
+    model.save(tmp_path / "m")
+    arrivals.to_csv(tmp_path / "a.csv", index=False)
+    run("batch", tmp_path / "m", tmp_path / "a.csv", "--fdr", 0.15, "--out", tmp_path / f"b.{suffix}")
+    assert screening.read_table(tmp_path / f"b.{suffix}").ids("id") == (arrivals["id"].tolist(), [])
+
+
+def test_a_cohort_too_long_for_a_sheet_is_refused_before_it_is_screened(
+    model, arrivals, tmp_path, monkeypatch
+):
+    model.save(tmp_path / "m")
+    arrivals.to_csv(tmp_path / "a.csv", index=False)
+    screened = []
+    monkeypatch.setattr("screening.tables.atomic.MAX_SHEET_ROWS", len(arrivals) - 1)
+    monkeypatch.setattr("screening.cohort.screen_candidates", lambda *arguments: screened.append(arguments))
+    out = "--out", tmp_path / "b.xlsx"
+    result = run("batch", tmp_path / "m", tmp_path / "a.csv", "--fdr", 0.15, *out, status=2)
+    assert ("a sheet holds at most 199 rows" in result.stderr, screened) == (True, [])

@@ -52,6 +52,7 @@ def batch(
       screening batch demo.model cohort.csv --fdr 0.15 --out screened.csv
     """
     from screening.cohort import Analysis, read_cohort, screen_candidates
+    from screening.model.candidates import Candidates
     from screening.model.model import load
     from screening.model.weights import describe_rows
     from screening.rules.choices import Choices
@@ -59,7 +60,14 @@ def batch(
     check_out(out, force)
     frozen = load(model)
     analysis = Analysis(method, Choices(**choices), seed).checked(frozen)
-    screened = screen_candidates(frozen, read_cohort(frozen, read(cohort), id, skip_invalid), analysis)
+
+    def candidates() -> Candidates:
+        """No name here keeps the table or the covariates, each of which may take a gigabyte."""
+        found = read_cohort(frozen, read(cohort), id, skip_invalid)
+        check_out(out, force, len(found.ids))
+        return found
+
+    screened = screen_candidates(frozen, candidates(), analysis)
     columns = screened.columns
     print_result(columns, screened.guarantee, out, as_json, force)
     if screened.description:
@@ -131,7 +139,9 @@ def apply_rule(
     from screening.study.own_p_values import apply_to_table
 
     check_out(out, force)
-    columns, statement = apply_to_table(read(file), rule, fdr, preset, horizon)
+    table = read(file)
+    check_out(out, force, len(table))
+    columns, statement = apply_to_table(table, rule, fdr, preset, horizon)
     print_result(columns, statement, out, as_json, force)
     say(f"Rejected {columns['reject'].sum():,} of {len(columns['p']):,} hypotheses.")
     say_guarantee(statement)

@@ -1,7 +1,7 @@
 """The tie-breaker U. It is a keyed hash of the id, so order, batching and retries cannot change it."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection
 from functools import lru_cache
 from numbers import Integral
 
@@ -20,7 +20,7 @@ def seed_bytes(seed: int) -> bytes:
     return int(seed).to_bytes(SEED_BYTES, "big")
 
 
-def tiebreakers(seed: bytes, ids: Sequence[str], *, deterministic: bool = False) -> Floats:
+def tiebreakers(seed: bytes, ids: Collection[str], *, deterministic: bool = False) -> Floats:
     """The top 53 bits of HMAC-SHA256(seed, id) as a number in [0, 1), or 1 for all if `deterministic`.
 
     >>> tiebreakers(seed_bytes(0), ["P-001"]) == tiebreakers(seed_bytes(0), ["P-002", "P-001"])[1]
@@ -28,8 +28,8 @@ def tiebreakers(seed: bytes, ids: Sequence[str], *, deterministic: bool = False)
     """
     if deterministic:
         return np.ones(len(ids))
-    digests = b"".join(map(_short_hmac(seed), ids))
-    return np.asarray((np.frombuffer(digests, ">u8") >> 11) / 2**53)
+    digests = np.fromiter(map(_short_hmac(seed), ids), "S8", len(ids))
+    return np.asarray((digests.view(">u8") >> 11) / 2**53)
 
 
 @lru_cache(maxsize=64)

@@ -1,7 +1,6 @@
 """A table of candidates, checked against a model before anybody in it is decided."""
 
-from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -13,19 +12,25 @@ from screening.tables import Problem, Table
 from screening.tables.cells import quote
 
 _PROBLEMS_SHOWN_MAX = 10
+_STEP_ROWS = 2**14
 
 
 class Candidates(NamedTuple):
     """One id and one row of inputs for each row of a table."""
 
-    ids: list[str]
+    ids: np.ndarray
+    """NumPy's strings, which take a quarter of the memory of Python's."""
     inputs: Floats
 
     def without(self, rows: Collection[int]) -> "Candidates":
+        """The others. They take over the memory of these inputs, which must not be used again."""
         if not rows:
             return self
         kept = np.delete(np.arange(len(self.ids)), list(rows))
-        return Candidates([self.ids[row] for row in kept.tolist()], self.inputs[kept])
+        inputs = self.inputs[: len(kept)]
+        for start in range(0, len(kept), _STEP_ROWS):
+            inputs[start : start + _STEP_ROWS] = self.inputs[kept[start : start + _STEP_ROWS]]
+        return Candidates(self.ids[kept], inputs)
 
 
 class Reading(NamedTuple):
@@ -35,22 +40,20 @@ class Reading(NamedTuple):
     """The rows that say again, exactly, what an earlier row said."""
 
 
-def read_candidates(schema: Schema, table: Table, id_column: str) -> Reading:
-    """Parse every row, and find every problem that the table shows by itself."""
+def read_candidates(
+    schema: Schema, table: Table, id_column: str, id_key: Callable[[str], str] = str
+) -> Reading:
+    """Parse every row, and find every problem that the table shows by itself.
+
+    Ids with the same `id_key` are one candidate's.
+    """
     table.require([id_column, *schema.names])
-    ids, problems = table.ids(id_column)
+    ids, problems, shared = _read_ids(table, id_column, id_key)
     inputs, found = schema.parse_table(table)
     problems = [*problems, *found]
-    if len(set(ids)) == len(ids):
-        return Reading(Candidates(ids, inputs), problems, [])
-
     unreadable = {problem.row for problem in problems}
-    rows_of: dict[str, list[int]] = {id: [] for id, count in Counter(ids).items() if count > 1 and id}
-    for row, id in enumerate(ids):
-        if id in rows_of:
-            rows_of[id].append(row)
     repeats = []
-    for id, rows in rows_of.items():
+    for rows in shared:
         first = inputs[rows[0]].tobytes()
         differing = next(
             (row for row in rows[1:] if row in unreadable or inputs[row].tobytes() != first), None
@@ -61,9 +64,28 @@ def read_candidates(schema: Schema, table: Table, id_column: str) -> Reading:
         # Nothing tells which of the rows is right, so all of them are at fault.
         for row in rows:
             other = rows[0] if row != rows[0] else differing or rows[1]
-            cause = f"The id {quote(id)} has other covariates in {table.place(other).rpartition(', ')[2]}."
-            problems.append(Problem(row, id_column, cause))
+            place = table.place(other).rpartition(", ")[2]
+            if ids[other] != ids[row]:
+                place += f", as {quote(ids[other])}. Case and spaces do not count"
+            problems.append(
+                Problem(row, id_column, f"The id {quote(ids[row])} has other covariates in {place}.")
+            )
     return Reading(Candidates(ids, inputs), problems, repeats)
+
+
+def _read_ids(
+    table: Table, column: str, id_key: Callable[[str], str]
+) -> tuple[np.ndarray, list[Problem], list[list[int]]]:
+    """The ids, their problems, and the rows of each id that is there more than once."""
+    ids, problems = table.ids(column)
+    # Only rows that share a hash can share an id. A set of all the ids would take four times the memory.
+    hashes = np.fromiter(map(hash, map(id_key, ids)), np.int64, len(ids))
+    ordered = np.sort(hashes)
+    rows_of: dict[str, list[int]] = {}
+    for row in np.flatnonzero(np.isin(hashes, ordered[1:][ordered[1:] == ordered[:-1]])).tolist():
+        rows_of.setdefault(id_key(ids[row]), []).append(row)
+    shared = [rows for rows in rows_of.values() if len(rows) > 1 and ids[rows[0]]]
+    return np.array(ids, dtype=np.dtypes.StringDType()), problems, shared
 
 
 def describe(table: Table, problems: list[Problem], mend: str) -> str:

@@ -126,7 +126,7 @@ class Stream:
 
         answers: list[Answer] = []
         for start in range(0, len(ids), PAGE_RECORDS):
-            page, values = ids[start : start + PAGE_RECORDS], inputs[start : start + PAGE_RECORDS]
+            page, values = ids[start : start + PAGE_RECORDS].tolist(), inputs[start : start + PAGE_RECORDS]
             found = {key: known[key] for key in map(self.id_key, page) if key in known} if known else {}
             answers += self._decider.submit(page, values, [actor] * len(page), found)
             on_progress(len(page))

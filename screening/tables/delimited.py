@@ -112,8 +112,8 @@ class _File:
             columns, positions = read
             if not any(any(map(is_filled, column.cells())) for column in columns[named:]):
                 return _Body(columns, positions + header_row + 1, {})
-        batches, numbers, faults = self._batches(header_row, width, named, arrow.pack)
-        return _Body([arrow.TextColumn.of(column) for column in batches], numbers, faults)
+        batches, numbers, faults = self._batches(header_row, width, named, arrow.Packed.of)
+        return _Body([arrow.TextColumn(column) for column in batches], numbers, faults)
 
     def _batches(
         self, header_row: int, width: int, named: int, pack: Callable[[Sequence[str]], Any]

@@ -30,7 +30,7 @@ _NOT_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 def to_frame(columns: Columns) -> "pd.DataFrame":
     import pandas as pd
 
-    return pd.DataFrame(dict(columns))
+    return pd.DataFrame({name: _listed(cells) for name, cells in columns.items()})
 
 
 def write_table(columns: Columns, out: Path | None, *, as_json: bool = False, force: bool = False) -> None:
@@ -76,7 +76,12 @@ def _length(columns: Columns) -> int:
 
 def _batches(columns: Columns) -> Iterator[list[Any]]:
     for start in range(0, _length(columns), _BATCH_ROWS):
-        yield [cells[start : start + _BATCH_ROWS] for cells in columns.values()]
+        yield [_listed(cells[start : start + _BATCH_ROWS]) for cells in columns.values()]
+
+
+def _listed(cells: Any) -> Any:
+    """NumPy's strings of any length as Python's, since few libraries take them."""
+    return cells.tolist() if isinstance(cells, np.ndarray) and cells.dtype.kind == "T" else cells
 
 
 def _values(cells: Any) -> list[Any]:
@@ -196,7 +201,7 @@ def _parquet(columns: Columns, file: BinaryIO) -> None:
     import pyarrow as pa
     import pyarrow.parquet
 
-    arrays = {name: pa.array(cells, from_pandas=True) for name, cells in columns.items()}
+    arrays = {name: pa.array(_listed(cells), from_pandas=True) for name, cells in columns.items()}
     pyarrow.parquet.write_table(pa.table(arrays), file)
 
 

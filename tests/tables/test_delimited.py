@@ -3,7 +3,7 @@ import warnings
 import pytest
 
 from screening.errors import InputError, ScreeningWarning
-from screening.tables import limits, read_table
+from screening.tables import arrow, delimited, limits, read_table
 from tests.support.tables import causes, ids, labels, numbers
 
 CLEAN = "id,age,site\n0007,61.5,Zürich\nP-2,48,None\n"
@@ -202,3 +202,30 @@ def test_a_path_that_is_no_table_says_why(tmp_path):
         file.truncate(limits.MAX_FILE_BYTES + 1)
     with pytest.raises(InputError, match="larger than 4 GiB"):
         read_table(tmp_path / "sparse.csv")
+
+
+@pytest.mark.parametrize("ragged", [False, True])
+def test_a_file_of_many_blocks_is_read_as_one(tmp_path, monkeypatch, ragged):
+    for name, value in ("_BLOCK_BYTES", 512), ("_COLUMN_BYTES_MIN", 1):
+        monkeypatch.setattr(arrow, name, value)
+    monkeypatch.setattr(delimited, "_BATCH_CELLS", 1)
+    rows = [f"P{row},{row / 4},{'é' * (row % 7 * 30)}" for row in range(300)]
+    rows[100:100] = [",,"] * 400
+    (tmp_path / "a.csv").write_text("\n".join(["id,x,note", *rows, *["Q"] * ragged, ",,"]), encoding="utf-8")
+
+    def read():
+        table = read_table(tmp_path / "a.csv")
+        values = table.numbers("x")[0]
+        return table.ids("id"), values.tobytes(), table.labels("note"), table.place(299), len(table)
+
+    whole = read()
+    monkeypatch.setattr(delimited, "LARGE_BYTES", 0)
+    assert read() == whole
+    assert whole[3].endswith("row 701")
+
+
+def test_a_slice_of_packed_text_may_span_blocks():
+    cells = [str(number) * (number % 90 * 2) for number in range(100)]
+    column = arrow.TextColumn([arrow.Packed.of(cells[start : start + 30]) for start in range(0, 100, 30)])
+    for rows in slice(None), slice(29, 61), slice(30, 60), slice(99, 200), slice(5, 5), slice(-3, None):
+        assert column.cells(rows) == cells[rows]
