@@ -38,9 +38,9 @@ from screening.cli.reading import reading_options
 def report(model: Path, out: Path, cohort: Path | None, read: Callable[..., Any], **settings: Any) -> None:
     """Write MODEL's report as one printable HTML file, to attach to a protocol.
 
-    With --rule it opens with the conclusion and a paragraph to paste into the protocol, and then describes
-    who is enrolled, the frontier and the trial. Without, it compares the rules. Here strata always has its
-    claim with a confidence, and the form with an FDR is strata-fdr.
+    With --rule it opens with the conclusion and a paragraph to paste into the protocol, which is printed too.
+    It then describes who is enrolled, the frontier and the trial. Without, it compares the rules. Here strata
+    always has its claim with a confidence, and the form with an FDR is strata-fdr.
 
     \b
     Example:
@@ -48,7 +48,9 @@ def report(model: Path, out: Path, cohort: Path | None, read: Callable[..., Any]
       screening report demo.model --fdr 0.15 --cohort cohort.csv --out report.html
     """
     from screening.study.report import report
+    from screening.tables.cells import printable
 
     given = {name: value for name, value in settings.items() if value is not None}
-    report(model, out=out, cohort=None if cohort is None else read(cohort), **given)
+    if paragraph := report(model, out=out, cohort=None if cohort is None else read(cohort), **given):
+        options.answer(printable(paragraph))
     options.say(f"Wrote {out}. Its figures may show single patients' values, without ids.")

@@ -45,13 +45,20 @@ def shifted(effect, rows=400):
 @pytest.mark.parametrize("name", rules.names())
 def test_every_rules_paragraph_has_the_data_the_hash_the_claim_and_the_stop_and_no_flag(model, name):
     outlook = outlook_of(model, name)
-    for target in None, 120:
+    for target in None, 5:
         text = protocol.paragraph(model, outlook, target)
         parts = "trial of 400 ", model.sha256, outlook.rule.method, outlook.preview.claim, "assumes", " stops"
         places = [text.index(part) for part in parts]
         assert places == sorted(places)
         assert not re.search(r"--|`|\bNone\b|\bnan\b|\binf\b", text)
-    assert f"about {math.ceil(120 / outlook.share):,}" in text
+    assert ("That takes" in text) == outlook.reliable
+
+
+def test_a_forecast_is_not_stretched_to_a_target_beyond_it(model):
+    wealth, fixed = outlook_of(model, "lord"), outlook_of(model, "cutoff")
+    assert wealth.screened_for(10) == math.ceil(10 / wealth.share)
+    assert "does not show that so many will be enrolled" in protocol.paragraph(model, wealth, 1000)
+    assert f"about {math.ceil(1000 / fixed.share):,} candidates" in protocol.paragraph(model, fixed, 1000)
 
 
 @pytest.mark.parametrize("name", ["cutoff", "strata", "strata-fdr", "enrich", "lord"])
@@ -76,13 +83,14 @@ def test_a_report_on_one_rule_opens_with_its_conclusion_and_names_no_other_rule(
     text, batch = prose(page), screening.screen(model, arrivals, method="enrich", share=0.7)
     assert "This rule enrolls about 70% of candidates." in text
     assert batch.attrs["guarantee"] in paragraph(page)
-    assert "take about 100 candidates" in paragraph(page)
+    assert "takes about 100 candidates" in paragraph(page)
     assert f"enrolls {batch.enroll.sum()} of the 200 candidates" in text
     assert "enrolled (112) not enrolled (48)" in text
     assert "carries no guarantee" in text
     assert not re.search(r"\bBH\b|LORD|[Ss]trat|FDR|--", text)
     row = next(row for row in screening.plan(model, horizon=20).frontier if row.share == 0.7)
     assert f"randomise {row.patients} of about {row.screened} screened" in text
+    assert f"randomise {row.patients_low} of about {row.screened_low} screened" in text
     assert {"estimate", "lower bound", "threshold", "share enrolled"} <= set(figures(page)[0])
 
 
@@ -158,5 +166,7 @@ def test_what_the_rule_does_not_cover_is_refused_and_nothing_is_written(
 def test_strata_keeps_its_confidence_and_one_who_gives_an_fdr_is_told(model_path, tmp_path, fdr):
     out = tmp_path / "report.html"
     arguments = ["report", str(model_path), "--out", str(out), "--horizon", "10", "--rule", "strata", *fdr]
-    assert ("give --rule strata-fdr" in CliRunner().invoke(main, arguments).output) == bool(fdr)
-    assert "Strata: with 95% confidence" in paragraph(out.read_text(encoding="utf-8"))
+    result = CliRunner().invoke(main, arguments)
+    assert ("give --rule strata-fdr" in result.stderr) == bool(fdr)
+    assert "Strata: with 95% confidence" in result.stdout
+    assert result.stdout == paragraph(out.read_text(encoding="utf-8")) + "\n"

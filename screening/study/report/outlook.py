@@ -5,9 +5,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from screening import rules
 from screening.rules.base import Preview, Rule
 from screening.rules.choices import Choices
-from screening.rules.forecast import Forecaster
+from screening.rules.forecast import UNRELIABLE_CHANCE, Forecaster
 from screening.study.plan.forecasts import Forecast, forecast
 
 
@@ -38,3 +39,21 @@ class Outlook(NamedTuple):
     def fixed(self) -> bool:
         """Whether a candidate's own margin decides, whoever else comes."""
         return self.preview.cut is not None
+
+    @property
+    def reliable(self) -> bool:
+        return self.share > 0 and (self.fixed or self.forecast.nobody <= UNRELIABLE_CHANCE)
+
+    @property
+    def streams(self) -> bool:
+        return self.rule.name in rules.names("open")
+
+    def screened_for(self, target: int) -> int | None:
+        """The candidates that it takes to enroll so many, if that can be foreseen.
+
+        Without a fixed cut the share may fall as more come, so the forecast is not stretched past its length.
+        """
+        if not self.reliable:
+            return None
+        screened = math.ceil(round(target / self.share, 6))
+        return screened if self.fixed or screened <= self.arrivals else None

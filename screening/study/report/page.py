@@ -24,8 +24,9 @@ from screening.study.plan import FDR_DEFAULT, plan
 from screening.study.plan.forecasts import percent
 from screening.study.plan.result import Plan
 from screening.study.plan.sizes import ALPHA_DEFAULT, POWER_DEFAULT
+from screening.study.plan.wording import change
 from screening.study.report import cohort as cohort_part
-from screening.study.report import protocol, trial_figures, words
+from screening.study.report import protocol, trial_figures
 from screening.study.report.balance import balance_section
 from screening.study.report.enrolled import describe
 from screening.study.report.outlook import Outlook
@@ -63,10 +64,11 @@ def report(
     id: str = "id",
     skip_invalid: bool = False,
     force: bool = False,
-) -> None:
-    """Write a model's report: on one `rule`, with a paragraph for a protocol, or else comparing the rules.
+) -> str | None:
+    """Write a model's report: on one `rule`, or else comparing the rules.
 
-    With a `cohort`, add its figures over the one or two covariates in `axes`.
+    With a `rule`, return its paragraph for a protocol. With a `cohort`, add its figures over the one or two
+    covariates in `axes`.
     """
     check_writable(out, force)
     model = as_model(model)
@@ -97,7 +99,7 @@ def report(
     else:
         template, parts = "rule.html", _one_rule(model, planned, Outlook.of(*chosen, forecaster), target)
         parts["cohort"] = candidates and cohort_part.under_rule(model, candidates, axes, parts["outlook"])
-    outlook, benefit = parts["outlook"], words.benefit(model)
+    outlook, benefit = parts["outlook"], change(model)
     about_patients = chosen is None or outlook.rule.about == "patient"
     page = _template(template).render(
         parts,
@@ -116,6 +118,7 @@ def report(
     )
     with atomic_write(out, force) as file:
         file.write(page.encode())
+    return parts.get("paragraph")
 
 
 def _one_rule(model: Model, planned: Plan, outlook: Outlook, target: int | None) -> dict[str, Any]:
@@ -125,7 +128,7 @@ def _one_rule(model: Model, planned: Plan, outlook: Outlook, target: int | None)
         "verdict": protocol.verdict(outlook),
         "conclusion": list(protocol.conclusion(model, outlook, planned)),
         "paragraph": protocol.paragraph(model, outlook, target),
-        "stop_is_open": target is None and outlook.share > 0 and outlook.rule.name in rules.names("open"),
+        "stop_is_open": target is None and outlook.share > 0 and outlook.streams,
     }
 
 

@@ -4,36 +4,37 @@ import math
 from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 
-from screening import rules
 from screening.model.model import Model
 from screening.rules.base import CLAIMS
 from screening.rules.enrich import rounded_down
-from screening.rules.forecast import UNRELIABLE_CHANCE
 from screening.study.plan.claims import NEARLY_ALL
 from screening.study.plan.forecasts import percent
+from screening.study.plan.frontier import lower_bound
 from screening.study.plan.result import Plan
 from screening.study.plan.sizes import Sizing
-from screening.study.plan.wording import number
+from screening.study.plan.wording import change, number
 from screening.study.report.outlook import Outlook
-from screening.study.report.words import benefit, covariates, listed
+from screening.study.report.words import covariates, listed
 
 _TERMS = {
-    "FDR ≤": "The false discovery rate (FDR) is the expected share of the enrolled who meet the null, on "
-    "average over repeated trials; in any one it may be higher.",
-    "the null": "To meet the null is not to benefit, and Y(1) and Y(0) are a patient's own outcomes with and "
-    "without treatment.",
+    "the null": "The false discovery rate (FDR) is the expected share of the enrolled who meet the null, "
+    "that is, who do not benefit. Y(1) and Y(0) are a patient's own outcomes with and without treatment.",
     "τ(x)": "τ(x) is the mean benefit of patients with the covariates x.",
     "ordering condition": "The ordering condition, which no data can check, is that among the best ranked, "
     "patients whose estimated own benefit falls short are at least as common as those whose τ(x) does.",
 }
 """What a reader needs to be told when a claim has these words."""
+_ON_AVERAGE = (
+    "The bound is an average over repeated trials, including those in which nobody is enrolled, and may be "
+    "exceeded in this one."
+)
 
 
 def verdict(outlook: Outlook) -> str:
     """The conclusion in a sentence."""
     if outlook.share == 0:
         return f"This rule {'enrolls' if outlook.fixed else 'is expected to enroll'} nobody."
-    if not outlook.fixed and outlook.forecast.nobody > UNRELIABLE_CHANCE:
+    if not outlook.reliable:
         return "This rule cannot be relied on to enroll anyone."
     if outlook.fixed and outlook.cut == -math.inf:
         return "This rule enrolls every candidate, which is no enrichment."
@@ -52,8 +53,11 @@ def conclusion(model: Model, outlook: Outlook, plan: Plan) -> Iterator[str]:
             f"{percent(forecast.nobody)} of runs."
         )
     if outlook.share:
-        alone = "" if rule.about == "patient" else ", and promises no one patient a benefit"
-        sentences.append(f"Its claim, which is given in full below, is about {CLAIMS[rule.about]}{alone}.")
+        about = "how often those enrolled do not benefit" if rule.about == "patient" else CLAIMS[rule.about]
+        sentences.append(
+            f"Its claim, given below with its conditions, is about {about}. "
+            "No one patient is promised a benefit."
+        )
     if outlook.share < 1:
         sentences.append(
             "Not to be enrolled means too little evidence of benefit, and not that there is none."
@@ -69,23 +73,25 @@ def _benefit_and_size(model: Model, outlook: Outlook, plan: Plan) -> Iterator[st
     members = evidence.rows.margins > outlook.cut
     yield (
         f"Among the {members.sum():,} held-out patients whom it would enroll, the average "
-        f"{benefit(model)} was {number(evidence.pseudo_outcomes[members].mean())}, an estimate that "
-        "being chosen flatters."
+        f"{change(model)} was {number(evidence.pseudo_outcomes[members].mean())}, an estimate that "
+        "choosing them may flatter."
     )
     sizing = Sizing(plan.power, plan.alpha)
+    low = lower_bound(evidence, plan.frontier, members, plan.confidence)
+    # Under another claim the bound only serves to size the trial, and is not stated.
+    if outlook.rule.about == "group" and low is not None:
+        bound = rounded_down(low, above=evidence.threshold(members))
+        yield f"Its lower bound, with {plan.confidence * 100:g}% confidence, is {bound}."
     if size := _size(*sizing.of(evidence, members)):
         yield (
-            f"To tell it from no effect with {plan.power * 100:g}% power, at a two-sided level of "
-            f"{plan.alpha:g}, a 1:1 trial would {size}."
+            f"For {plan.power * 100:g}% power against no effect, at a two-sided level of {plan.alpha:g}, "
+            f"a 1:1 trial would {size} if the estimate were right."
         )
-    # Only a claim about the group has a bound, and that is the frontier's.
-    row = next((row for row in plan.frontier if row.rows == members.sum()), None)
-    if outlook.rule.about == "group" and row and row.low is not None:
-        size = _size(row.patients_low, row.screened_low)
+        safer = _size(*sizing.of(evidence, members, low or 0.0))
         yield (
-            f"The average's lower bound, with {plan.confidence * 100:g}% confidence, is "
-            + rounded_down(row.low, above=row.threshold)
-            + (f", at which the trial would {size}." if size else ".")
+            f"It is safer to size it at the lower bound, and {safer}."
+            if safer
+            else "Its power may be far lower, as the data leave room for no effect."
         )
 
 
@@ -104,6 +110,8 @@ def paragraph(model: Model, outlook: Outlook, target: int | None) -> str:
         claim = outlook.preview.claim
         sentences.append(f"Its claim is as follows. {claim}")
         sentences += [meaning for term, meaning in _TERMS.items() if term in claim]
+        if "fdr" in outlook.rule.takes:
+            sentences.append(_ON_AVERAGE)
         sentences += [_assumptions(model, outlook), *_stop(outlook, target)]
     return " ".join(sentences)
 
@@ -124,7 +132,7 @@ def _data(model: Model) -> Iterator[str]:
             tests = [f"{column} is {_any_of(values)}" for column, values in where.items()]
             yield f"{start} in which {listed(tests)}."
     yield (
-        f"Benefit is the {benefit(model)} that is due to treatment, and counts only if it exceeds "
+        f"Benefit is the {change(model)} under treatment as against control, and counts only if it exceeds "
         f"{'a threshold of each patient, ' if design.threshold_column else ''}{design.threshold_text}."
     )
     if design.effect_column is None:
@@ -157,7 +165,11 @@ def _rule(model: Model, outlook: Outlook) -> Iterator[str]:
     given = listed([setting for setting, applies in settings.items() if applies])
     yield f"Enrollment is decided by {rule.method}{f', with {given}' if given else ''}."
     if preview.cut is None:
-        yield f"It is forecast to enroll {_about(outlook.share)} of candidates like the trial's patients."
+        yield (
+            f"Of {outlook.arrivals:,} candidates like the trial's patients it is forecast to enroll "
+            f"{_about(outlook.share)}, and the chance that it enrolls nobody is "
+            f"{percent(outlook.forecast.nobody)}."
+        )
     else:
         share = f", or {_about(outlook.share)} of those screened" if 0 < outlook.share < 1 else ""
         yield f"It enrolls {model.design.above(preview.cut)}{share}."
@@ -193,23 +205,25 @@ def _assumptions(model: Model, outlook: Outlook) -> str:
 
 
 def _stop(outlook: Outlook, target: int | None) -> Iterator[str]:
-    screened = f"{math.ceil(target / outlook.share):,}" if target and outlook.share else None
-    if outlook.rule.name not in rules.names("open"):
+    screened = None if target is None else outlook.screened_for(target)
+    unsure = "The forecast does not show that so many will be enrolled."
+    if not outlook.streams:
         yield (
             "One cohort is screened, once and as a whole, and screening then stops. The claim covers all who "
             "are selected, and no part of them on its own."
         )
-        if target:
-            size = f"the cohort should hold about {screened}" if screened else "no size of cohort is enough"
-            yield f"For about {target:,} to be selected, {size}."
+        if target is not None:
+            yield f"The aim is to enroll {target:,}."
+            yield unsure if screened is None else f"That takes a cohort of about {screened:,}."
         return
     never = "never because of the covariates, p-values or outcomes seen"
     if target is None:
         yield f"Screening stops at a number screened or enrolled that is fixed before it opens, and {never}."
         return
     yield f"Screening stops when {target:,} patients are enrolled and have not withdrawn, and {never}."
-    if screened:
-        yield f"That is expected to take about {screened} candidates, and more if any withdraw."
+    yield (
+        unsure if screened is None else f"That takes about {screened:,} candidates, and more if any withdraw."
+    )
     if "fdr" in outlook.rule.takes:
         yield (
             "A withdrawal frees a place. The bound counts everyone who was enrolled, including those who "

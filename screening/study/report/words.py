@@ -1,4 +1,4 @@
-"""Names as the report writes them."""
+"""Names and lists, as the report writes them."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -19,20 +19,9 @@ def covariates(model: Model) -> list[Covariate]:
 
 
 def listed(items: Sequence[str]) -> str:
-    """
+    """The items as a sentence has them.
+
     >>> listed(["a"]), listed(["a", "b", "c"])
     ('a', 'a, b and c')
     """
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
-
-
-def benefit(model: Model) -> str:
-    """What a positive effect is, whichever way the outcome runs."""
-    summary, design = model.summary, model.design
-    change, outcome = "fall" if design.lower_is_better else "rise", summary.outcome_title
-    if design.outcome_kind == "rmst":
-        return f"{change} in the mean of {outcome}, restricted to {summary.settings.rmst_horizon:g}"
-    if design.outcome_kind == "continuous":
-        return f"{change} in {outcome}"
-    better = "the better value" if summary.wording is None else f'"{summary.wording.better}"'
-    return f"rise in the chance that {outcome} is {better}"
