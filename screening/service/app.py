@@ -34,7 +34,7 @@ def create_app(config: Config) -> FastAPI:
 
     app = FastAPI(
         title="conformal-screening",
-        summary="Submit a candidate, and get a final decision on whether to enroll them.",
+        summary="Submit a candidate, and get a decision on whether to enroll them.",
         version=importlib.metadata.version("conformal-screening"),
         routes=[route for each in _ROUTERS for route in each.router.routes],
         lifespan=lifespan,

@@ -14,7 +14,7 @@ import threading
 import warnings
 from pathlib import Path
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from screening.errors import InputError, ScreeningWarning, StoreError
 from screening.frozen import Frozen
@@ -35,6 +35,9 @@ _log = logging.getLogger("screening")
 class FileOptions(BaseModel):
     """How to read the file. A refusal says which of these it needs."""
 
+    # An unknown option is refused, lest a caller think that it made deciding a trial run.
+    model_config = ConfigDict(extra="forbid")
+
     filename: str = Field("", max_length=255, description="For messages. The bytes tell the format.")
     id: str = Field("id", description="The column of ids.")
     sheet: str | None = None
@@ -42,6 +45,7 @@ class FileOptions(BaseModel):
     delimiter: str | None = None
     decimal: str | None = None
     header_row: int | None = Field(None, ge=1, le=2**20)
+    skip_invalid: bool = Field(False, description="Decide the sound rows even if others have problems.")
 
 
 class Problem(Frozen):
@@ -116,7 +120,7 @@ def _exception_of(error: subprocess.SubprocessError) -> str:
 
 def _read(job: _Job) -> list[Row]:
     schema = job.covariates
-    table = read_table(job.path, **job.options.model_dump(exclude={"filename", "id"}))
+    table = read_table(job.path, **job.options.model_dump(exclude={"filename", "id", "skip_invalid"}))
     if not 0 < len(table) <= UPLOAD_ROWS_MAX:
         raise InputError(
             f"{table.name} has {len(table):,} rows under its column names. Upload from 1 to "

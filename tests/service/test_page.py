@@ -256,3 +256,21 @@ def test_a_fixed_cut_is_shown_and_a_decision_claims_no_more_than_its_rule(
     expect(page.get_by_text(meaning)).to_be_visible()
     expect(page.get_by_text("is above the cut")).to_be_visible()
     assert page.locator("main form").count() == 0
+
+
+def test_an_admin_declines_anothers_request_and_cannot_answer_their_own(page, sign_in, open_stream, model):
+    stream = open_stream(model)
+    for id, actor in ("N-1", "north"), ("N-2", f"admin-{stream.name}"):
+        stream.decide(id, STRONG, actor="north")
+        stream.request_correction(id, {"x1": 0.1}, reason="Mistyped", actor=actor)
+    sign_in("admin", stream)
+    page.get_by_role("link", name="2 corrections").click()
+    expect(page.get_by_text("your own request")).to_be_visible()
+    page.get_by_text("Decline", exact=True).click()
+    page.get_by_label("Reason").fill("The chart says 0.9")
+    look(page, "decline")
+    press(page, "Decline the correction")
+    expect(page.get_by_role("link", name="Corrections 1")).to_be_visible()
+    expect(heading(page, "N-2")).to_be_visible()
+    expect(page.get_by_role("button", name="Approve")).to_have_count(0)
+    assert stream.explain("N-1").events[-1].reason == "The chart says 0.9"

@@ -60,6 +60,7 @@ def test_another_sites_id_is_only_taken_whatever_its_values(api):
     right, wrong = api.upload("north", "check", data).text.split("},{")
     assert "taken" in right
     assert right[right.index("covariates") :].replace("S-1", "S-2") in wrong
+    assert api.upload("south", "check", data).text.count("other values") == 1
     results = api.upload("north", "results.csv", data).text
     assert (results.count("not decided"), "south" in results) == (2, False)
 
@@ -95,6 +96,7 @@ def test_a_bad_file_is_refused_under_its_own_name_and_with_no_flag(api, data, ca
 
 def test_an_option_says_how_to_read_the_file(api):
     data = b'patient;x1;x2\nN-1;"0,125";1\n'
+    assert api.upload("north", "decide", data, id="patient", preview=True).json()["field"] == "preview"
     (row,) = api.upload("north", "check", data, id="patient", decimal=",").json()["rows"]
     assert (row["id"], row["covariates"]) == ("N-1", {"x1": 0.125, "x2": 1})
 

@@ -20,6 +20,7 @@ from screening.service.uploads import UPLOAD_BYTES_MAX, FileOptions, Problem, Ro
 from screening.streams.decision import Decision
 from screening.streams.stream import Answer, Stream
 from screening.tables import write_table
+from screening.tables.cells import quote
 
 router = new_router("/v1/streams/{name}/uploads")
 
@@ -29,6 +30,7 @@ _RESULTS = "site", "status", "time", "actor", "effect", "receipt", "corrected", 
 
 class _Checked(NamedTuple):
     stream: Stream
+    options: FileOptions
     rows: list[Row]
     warnings: list[str]
     decided: dict[str, Decision]
@@ -49,23 +51,25 @@ async def _read_and_check(
         data = await read_bytes(request, UPLOAD_BYTES_MAX, "Keep only the day's rows.")
         schema, format = stream.model.schema, stream.settings.format
         upload = await run_in_threadpool(read_upload, data, options, schema, format, worker.config.run_dir)
-    return await run_in_threadpool(_check, caller, stream, upload)
+    return await run_in_threadpool(_check, caller, stream, options, upload)
 
 
-def _check(caller: Caller, stream: Stream, upload: Upload) -> _Checked:
+def _check(caller: Caller, stream: Stream, options: FileOptions, upload: Upload) -> _Checked:
     """Add to the rows the problems that the file alone does not show."""
     found, decided = stream.look_up([row.id for row in upload.rows if row.id]), {}
     for row in upload.rows:
         cause = row.id and caller.wrong_prefix(row.id, stream.id_key)
         if not cause and not row.problems and row.id in found:
             decision, covariates = found[row.id]
-            if caller.sees(decision.site) and covariates == row.covariates:
-                decided[row.id] = decision
-            else:
+            if not caller.sees(decision.site):
                 cause = str(views.taken(row.id))
+            elif covariates != row.covariates:
+                cause = f"The id {quote(row.id)} is on record with other values. Look it up to correct them."
+            else:
+                decided[row.id] = decision
         if cause:
             row.problems.append(Problem(column=None, cause=cause))
-    return _Checked(stream, upload.rows, upload.warnings, decided)
+    return _Checked(stream, options, upload.rows, upload.warnings, decided)
 
 
 _Upload = Annotated[_Checked, Depends(_read_and_check)]
@@ -84,15 +88,11 @@ def check_upload(upload: _Upload) -> bodies.CheckedList:
 
 
 @router.post("/decide", response_model=bodies.DecidedList, responses=_REFUSALS, openapi_extra=TAKES_FILE)
-async def decide_upload(
-    caller: Submitter,
-    worker: ThisWorker,
-    name: str,
-    upload: _Upload,
-    skip_invalid: Annotated[bool, Query(description="Leave out the rows that have problems.")] = False,
-) -> dict[str, Any]:
+async def decide_upload(caller: Submitter, worker: ThisWorker, name: str, upload: _Upload) -> dict[str, Any]:
     """Decide the rows in order. Sending the same file again is always safe."""
-    if not skip_invalid and (faulty := next((row for row in upload.rows if row.problems), None)):
+    if not upload.options.skip_invalid and (
+        faulty := next((row for row in upload.rows if row.problems), None)
+    ):
         raise InputError(
             f"{faulty.place}: {faulty.problems[0]} Correct the file, or set skip_invalid. Nobody was decided."
         )
@@ -108,14 +108,8 @@ async def decide_upload(
         answer = None if row.problems else views.answer_for(caller, row.id, next(answers))
         if isinstance(answer, InputError):
             row.problems.append(Problem(column=None, cause=str(answer)))
-        rows.append(
-            dict(
-                row,
-                decision=views.decision(caller, upload.stream, answer)
-                if isinstance(answer, Decision)
-                else None,
-            )
-        )
+        shown = views.decision(caller, upload.stream, answer) if isinstance(answer, Decision) else None
+        rows.append(dict(row, decision=shown))
     return {"rows": rows}
 
 
