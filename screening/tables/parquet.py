@@ -1,6 +1,6 @@
 """Parquet, unpacked in steps that are small enough to stop a file before it fills the memory."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -12,6 +12,7 @@ from screening.tables.memory import as_column
 from screening.tables.table import Origin, Table
 
 _STEP_BYTES = 2**26
+_SCAN_ROWS = 256
 _NUMBER_BYTES = 8
 
 
@@ -38,10 +39,12 @@ def _unpack(data: bytes, name: str) -> pa.Table:
     about = file.metadata
     check_width(name, about.num_columns)
     groups = [about.row_group(number) for number in range(about.num_row_groups)]
-    cells = sum(chunk.num_values for group in groups for chunk in _chunks(group))
-    check_shape(name, len(data), sum(group.num_rows for group in groups), cells)
-    pages = sum(chunk.total_uncompressed_size for group in groups for chunk in _chunks(group))
-    check_unpacked(name, len(data), pages)
+    rows = sum(group.num_rows for group in groups)
+    check_shape(name, len(data), rows, rows * about.num_columns)
+    check_unpacked(name, len(data), sum(group.total_byte_size for group in groups))
+    # Asked about a damaged column, PyArrow ends the process. A scan, which keeps nothing, raises instead.
+    file.scan_contents(batch_size=_SCAN_ROWS)
+    check_shape(name, len(data), rows, sum(chunk.num_values for group in groups for chunk in _chunks(group)))
 
     batches, unpacked = [], 0
     for number, group in enumerate(groups):
@@ -63,30 +66,38 @@ def _most_bytes(data: bytes, about: pq.FileMetaData, group: int) -> int:
 
     The footer counts a text once, however many cells take it from a dictionary or from the cell before.
     """
-    total = 0
-    for column, chunk in enumerate(_chunks(about.row_group(group))):
-        longest = max(about.schema.column(column).length, _NUMBER_BYTES)
-        if chunk.physical_type == "BYTE_ARRAY":
-            if "DELTA_BYTE_ARRAY" in chunk.encodings:
-                longest += min(chunk.total_uncompressed_size, MAX_CELL_LENGTH)
-            if chunk.has_dictionary_page or any("DICTIONARY" in each for each in chunk.encodings):
-                path = [chunk.path_in_schema]
-                coded = pq.ParquetFile(pa.BufferReader(data), metadata=about, read_dictionary=path)
-                # The first row brings the whole dictionary with it, unless it is an empty list.
-                first = next(coded.iter_batches(1, [group], path), None)
-                found = max(map(_longest, first.columns if first else ()), default=0)
-                longest += found or chunk.total_uncompressed_size
-        total += chunk.total_uncompressed_size + chunk.num_values * longest
-    return total
+    chunks = list(_chunks(about.row_group(group)))
+    coded = [
+        column
+        for column, chunk in enumerate(chunks)
+        if chunk.physical_type == "BYTE_ARRAY" and any("DICTIONARY" in each for each in chunk.encodings)
+    ]
+    longest = [max(about.schema.column(column).length, _NUMBER_BYTES) for column in range(len(chunks))]
+    if coded:
+        # The first row brings each whole dictionary with it, unless it holds an empty list there.
+        file = pq.ParquetFile(pa.BufferReader(data), metadata=about, read_dictionary=coded)
+        first = next(file.iter_batches(1, [group]), None)
+        found = dict(enumerate(_longest_of_each(first.columns if first else ())))
+        for column in coded:
+            longest[column] += found.get(column) or chunks[column].total_uncompressed_size
+    for column, chunk in enumerate(chunks):
+        if "DELTA_BYTE_ARRAY" in chunk.encodings:
+            longest[column] += min(chunk.total_uncompressed_size, MAX_CELL_LENGTH)
+    sizes = zip(chunks, longest, strict=True)
+    return sum(chunk.total_uncompressed_size + chunk.num_values * size for chunk, size in sizes)
 
 
-def _longest(cells: pa.Array) -> int:
-    """The bytes of the longest text in these cells, or in their dictionary."""
-    if pa.types.is_dictionary(cells.type):
-        return int(pc.max(pc.binary_length(cells.dictionary)).as_py() or 0)
-    if pa.types.is_struct(cells.type):
-        return max(map(_longest, cells.flatten()), default=0)
-    return _longest(cells.values) if pa.types.is_nested(cells.type) else int(cells.nbytes)
+def _longest_of_each(columns: Iterable[pa.Array]) -> Iterator[int]:
+    """For each column of the file, a nested one's parts included, the longest text in its dictionary or 0."""
+    for cells in columns:
+        if pa.types.is_struct(cells.type):
+            yield from _longest_of_each(cells.flatten())
+        elif pa.types.is_nested(cells.type):
+            yield from _longest_of_each([cells.values])
+        elif pa.types.is_dictionary(cells.type):
+            yield pc.max(pc.binary_length(cells.dictionary)).as_py() or 0
+        else:
+            yield 0
 
 
 def _spelt_out_bytes(cells: pa.Array) -> int:

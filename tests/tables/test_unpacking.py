@@ -94,6 +94,19 @@ def test_parquet_with_no_dictionary_is_counted_too(tmp_path, monkeypatch, encodi
         read_table(path)
 
 
+def test_no_damaged_byte_of_a_parquet_footer_ends_the_process(tmp_path):
+    path = repeated(tmp_path / "a", pa.table({"id": [[], ["a"], None]}), 1, store_schema=False)
+    data = path.read_bytes()
+    refused = 0
+    for place in range(len(data) - 8 - int.from_bytes(data[-8:-4], "little"), len(data) - 8):
+        path.write_bytes(data[:place] + b"\0" + data[place + 1 :])
+        try:
+            read_table(path)
+        except InputError:
+            refused += 1
+    assert 20 < refused < 200
+
+
 def test_one_long_note_among_many_rows_is_no_reason_to_refuse(tmp_path):
     table = pa.table(
         {"id": np.arange(3000), "note": [LONG, *["a"] * 2999], "no": pa.nulls(3000, pa.string())}
