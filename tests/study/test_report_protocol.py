@@ -121,7 +121,7 @@ def test_everyone_enrolled_is_called_no_enrichment_and_a_lower_outcome_a_benefit
     page = written(screening.fit(shifted(-1.5), **ROLES, lower_is_better=True), rule="strata-fdr")
     assert "every candidate, which is no enrichment" in prose(page)
     assert "does not show that everyone benefits" in prose(page)
-    assert "Benefit is the fall in" in paragraph(page)
+    assert "over control is the fall in" in paragraph(page)
 
 
 def test_the_paragraph_follows_the_design():

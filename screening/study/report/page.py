@@ -99,7 +99,7 @@ def report(
     else:
         template, parts = "rule.html", _one_rule(model, planned, Outlook.of(*chosen, forecaster), target)
         parts["cohort"] = candidates and cohort_part.under_rule(model, candidates, axes, parts["outlook"])
-    outlook, benefit = parts["outlook"], change(model)
+    outlook = parts["outlook"]
     about_patients = chosen is None or outlook.rule.about == "patient"
     page = _template(template).render(
         parts,
@@ -108,8 +108,7 @@ def report(
         plan=planned,
         warnings=notices,
         description=outlook and describe(model, outlook.cut),
-        benefit=benefit,
-        frontier_figure=trial_figures.frontier(planned, benefit, outlook and outlook.share),
+        frontier_figure=trial_figures.frontier(planned, change(model), outlook and outlook.share),
         strata_figure=parts["strata"] and trial_figures.effects_by_stratum(parts["strata"]),
         calibration_figure=about_patients and trial_figures.calibration_scores(model, rate),
         summary=model.summary,

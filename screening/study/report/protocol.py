@@ -63,7 +63,10 @@ def conclusion(model: Model, outlook: Outlook, plan: Plan) -> Iterator[str]:
             "Not to be enrolled means too little evidence of benefit, and not that there is none."
         )
     yield " ".join(filter(None, sentences))
-    yield " ".join(["Does the model rank benefit?", *plan.findings])
+    findings = ["Does the model rank benefit?", *plan.findings]
+    if outlook.reliable and outlook.share < 1 and not plan.ranking.shown:
+        findings.append("Those whom this rule turns away may gain as much as those whom it enrolls.")
+    yield " ".join(findings)
     if outlook.fixed and outlook.share:
         yield " ".join(_benefit_and_size(model, outlook, plan))
 
@@ -72,9 +75,9 @@ def _benefit_and_size(model: Model, outlook: Outlook, plan: Plan) -> Iterator[st
     evidence = model.evidence()
     members = evidence.rows.margins > outlook.cut
     yield (
-        f"Among the {members.sum():,} held-out patients whom it would enroll, the average "
-        f"{change(model)} was {number(evidence.pseudo_outcomes[members].mean())}, an estimate that "
-        "choosing them may flatter."
+        f"Benefit is the {change(model)}. Among the {members.sum():,} held-out patients whom the rule would "
+        f"enroll it averaged {number(evidence.pseudo_outcomes[members].mean())}, an estimate that choosing "
+        "them may flatter."
     )
     sizing = Sizing(plan.power, plan.alpha)
     low = lower_bound(evidence, plan.frontier, members, plan.confidence)
@@ -108,7 +111,7 @@ def paragraph(model: Model, outlook: Outlook, target: int | None) -> str:
         sentences.append("No claim of benefit is made, and no screening should open under this rule.")
     else:
         claim = outlook.preview.claim
-        sentences.append(f"Its claim is as follows. {claim}")
+        sentences += filter(None, ["Its claim is as follows.", claim, outlook.preview.caution])
         sentences += [meaning for term, meaning in _TERMS.items() if term in claim]
         if "fdr" in outlook.rule.takes:
             sentences.append(_ON_AVERAGE)
@@ -132,7 +135,7 @@ def _data(model: Model) -> Iterator[str]:
             tests = [f"{column} is {_any_of(values)}" for column, values in where.items()]
             yield f"{start} in which {listed(tests)}."
     yield (
-        f"Benefit is the {change(model)} under treatment as against control, and counts only if it exceeds "
+        f"The benefit of treatment over control is the {change(model)}. It counts only if it exceeds "
         f"{'a threshold of each patient, ' if design.threshold_column else ''}{design.threshold_text}."
     )
     if design.effect_column is None:
