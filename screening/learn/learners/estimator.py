@@ -71,7 +71,7 @@ def _refusing() -> Iterator[None]:
         yield
     except UnfreezableError as error:
         raise InputError(
-            f"learner: {error} cannot be frozen, since a model file holds only polynomials and trees. "
+            f"learner: {error} cannot be frozen, since it is neither polynomials nor trees. "
             "Use a linear model or a tree ensemble, or fit this one yourself and bring its effects as a "
             "column, with effect_column."
         ) from None
