@@ -118,3 +118,16 @@ def test_the_released_key_lists_a_token_with_terms_but_cannot_admit_it(sqlite_ur
     hashes = [tokens.fingerprint(secret.encode()) for secret in (plain, bound)]
     assert [each["sha256"] in hashes for each in released] == [True, False]
     assert [each.sha256 for each in tokens.read_tokens(open_store(sqlite_url))] == hashes
+
+
+@pytest.mark.parametrize(("key", "mend"), [("tokens", []), ("token-terms", ["--rotate"])])
+def test_the_advice_for_an_unreadable_key_works(sqlite_url, key, mend):
+    create("ann", "--site", "north")
+    store = open_store(sqlite_url)
+    store.swap(key, store.get(key), b"?")
+    advice = run("token", "list", status=3).stderr
+    assert ("Delete it" in advice, "--rotate" in advice) == (True, bool(mend))
+    store.swap(key, b"?", None)
+    secret = create("ann", "--site", "north", *mend).stdout.strip()
+    (token,) = (each for each in tokens.read_tokens(store) if each.usable())
+    assert (token.site, token.sha256) == ("north", tokens.fingerprint(secret.encode()))

@@ -105,7 +105,7 @@ export function changesTable(stream, changes) {
   ];
   return table(
     columns,
-    stream.covariates.filter((each) => each.name in changes),
+    stream.covariates.filter((each) => Object.hasOwn(changes, each.name)),
   );
 }
 

@@ -88,7 +88,7 @@ async function showScreen(view, caller, streams) {
       "a",
       { href: `#${chosen.stream}/${each.key}`, "aria-current": each === screen && "page", onclick: revisit },
       each.title,
-      each.key === "corrections" && waiting,
+      each.key === "corrections" && [" ", waiting],
     );
   const status = h("span", {}, badge(chosen.status));
   session.prepend(h("span", { class: "stream" }, h("strong", {}, chosen.stream), status));
