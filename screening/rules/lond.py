@@ -44,7 +44,7 @@ class Lond(Stepper):
 
     def shares(self, count: int) -> np.ndarray:
         """The first levels, if nobody is enrolled."""
-        return self.fdr * _spent(self.gamma, count)
+        return np.asarray(self.fdr * _spent(self.gamma, count))
 
     def wealth(self, state: State) -> float:
         return self.fdr * self.gamma.tail(state.decided) * (state.enrolled + 1)
