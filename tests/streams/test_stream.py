@@ -19,7 +19,7 @@ STRONG = {"x1": 0.9, "x2": 0.9}
 def opened(model, memory_url):
     def open_(name="s", **choices):
         defaults = {"model": model, "fdr": 0.15, "seed": 1, "store": memory_url}
-        if choices.get("rule") == "strata":
+        if choices.get("rule") in ("strata", "enrich"):
             del defaults["fdr"]
         if choices.get("rule") == "frozen-bh" or choices.get("weighted"):
             defaults["reference"] = Scenario().candidates(np.random.default_rng(4), 200)
