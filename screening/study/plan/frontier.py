@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from statistics import NormalDist
 
 import numpy as np
 
 from screening.model.model import Model
-from screening.rules import enrich
+from screening.rules import enrich, pocock
+from screening.rules.choices import level_of
 from screening.rules.evidence import Evidence
 from screening.study.plan.sizes import Sized, Sizing, mean_test
 
@@ -68,9 +68,10 @@ def average(model: Model, sizing: Sizing) -> Average:
 def lower_bound(
     evidence: Evidence, frontier: Sequence[Row], members: np.ndarray, confidence: float
 ) -> float | None:
-    """For the rows above any cut. One that is not the frontier's serves to size a trial, and is no claim."""
+    """For the rows above any cut, to size a trial. Off the frontier it is as cautious, but is no claim."""
     for row in frontier:
         if row.rows == members.sum():
             return row.low
-    test = mean_test(evidence, members)
-    return test.lower_bound(NormalDist().inv_cdf(confidence)) if test else None
+    if (test := mean_test(evidence, members)) is None:
+        return None
+    return test.lower_bound(pocock.constant(level_of(confidence), [row.rows for row in frontier]))

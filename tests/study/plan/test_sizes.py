@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import ttest_ind
 
-from screening.study.plan.frontier import frontier
+from screening.study.plan.frontier import frontier, lower_bound
 from screening.study.plan.sizes import Sizing
 from tests.support.planning import evidence_of
 
@@ -44,3 +44,11 @@ def test_an_effect_that_is_not_positive_has_no_size_and_nor_have_too_few_rows():
 
 def test_a_huge_effect_is_given_a_trial_large_enough_to_analyse():
     assert Sizing().of(trial(np.random.default_rng(3), 400, effect=5), np.arange(400) < 100) == (20, 80)
+
+
+def test_a_cut_beside_a_row_of_the_frontier_has_nearly_its_bound():
+    evidence = trial(np.random.default_rng(4), 4000)
+    rows = frontier(evidence, 0.95, Sizing())
+    on, beside = (evidence.rows.margins > rows[3].cutoff + step for step in (0, 0.001))
+    assert lower_bound(evidence, rows, on, 0.95) == rows[3].low
+    assert 0 < abs(lower_bound(evidence, rows, beside, 0.95) - rows[3].low) < 0.008
