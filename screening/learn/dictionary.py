@@ -5,6 +5,7 @@ An entry is parsed only when its column is asked for, so one that the fit does n
 
 import difflib
 import html
+import math
 import re
 from collections.abc import Iterator
 from functools import cached_property
@@ -14,6 +15,7 @@ from screening.errors import InputError, warn
 from screening.model.codebook import Codebook
 from screening.tables import Table
 from screening.tables.cells import fold, parse_label, quote
+from screening.tables.layout import SUMMARY_CAUSE
 from screening.tables.notation import as_number
 from screening.tables.vocabulary import answer, says_missing, word_key
 
@@ -70,8 +72,9 @@ class Dictionary:
         for field, heading in self._headings.items():
             texts, problems = table.labels(heading)
             self._cells[field] = texts, {problem.row: problem.cause for problem in problems}
-        for row in self._cells["name"][1]:
-            self._cell(row, "name")  # The row might have held a limit, for any column.
+        for row, cause in self._cells["name"][1].items():
+            if cause != SUMMARY_CAUSE:  # A score named "total" may well have the sum of the others' limits.
+                self._cell(row, "name")  # The row might have held a limit, for any column.
         if not self._redcap:
             self._warn_of_near_headings()
 
@@ -193,11 +196,13 @@ class Dictionary:
 
     def _limit(self, row: int, field: str) -> float | None:
         text = self._cell(row, field)
-        limit = as_number(text)
-        # REDCap may take a limit from another field, as in [weight].
-        if text and limit is None and not (self._redcap and text.startswith("[")):
-            raise InputError(f"{self._place(row, field)}: {quote(text)} is not a plain number. Correct it.")
-        return limit
+        if not text or (self._redcap and text.startswith("[")):  # REDCap may take it from another field.
+            return None
+        limits, problems = self._table.numbers(self._headings[field])
+        for problem in problems:
+            if problem.row == row:
+                raise InputError(f"{self._place(row, field)}: {problem.cause} Correct it.")
+        return None if math.isnan(limits[row]) else float(limits[row])
 
     def _cell(self, row: int, field: str) -> str:
         if field not in self._cells:

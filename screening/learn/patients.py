@@ -149,7 +149,7 @@ def _meeting(table: Table, conditions: list[_Condition], flag: str) -> Mask:
     met = np.ones(len(table), dtype=bool)
     for each in conditions:
         met &= each.met
-    if not met.any():
+    if conditions and not met.any():
         columns = listed(each.column for each in conditions)
         raise InputError(f"{table.name}: no row meets {flag} in all of {columns} at once. Leave one out.")
     return met

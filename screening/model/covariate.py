@@ -15,7 +15,7 @@ from screening.model.codebook import Codebook, listed_choices, word_number
 from screening.tables import Problem, Table
 from screening.tables.cells import fold, label_key, parse_label, parse_number, quote
 from screening.tables.notation import number_or_word
-from screening.tables.vocabulary import Text, find_name, name_positions, says_missing
+from screening.tables.vocabulary import NO, YES, Text, find_name, name_positions, says_missing
 
 Value = float | str | None
 
@@ -158,11 +158,20 @@ class Covariate(Frozen):
         """One value, as a user gave it, as an input. The error gives the cause alone."""
         if self.codebook is None:
             return self.parse_logged(value)
+        if type(value) is str:
+            if value in self._spellings:
+                return self._spellings[value]
+        elif type(value) is int or type(value) is float:
+            low, high, special = self._plain_floats
+            if (low <= value <= high and value not in special) or value in self._plain_codes:
+                return value + 0.0
+        return self._parse(value)
+
+    def _parse(self, value: object) -> float:
         if self.categories is not None:
-            known = self._spellings.get(value) if type(value) is str else None
-            return self._category(parse_label(value)) if known is None else known
+            return self._category(parse_label(value))
         cell = number_or_word(value)
-        number = self.codebook.number(cell)
+        number = self._book.number(cell)
         if isinstance(number, str):
             number = self._word(number)
         return self._gap(cell) if number is None else self._checked(number, self._doubtful)
@@ -339,12 +348,20 @@ class Covariate(Frozen):
         return {name: float(position) for position, name in enumerate(self.categories or ())}
 
     @cached_property
+    def _plain_floats(self) -> tuple[float, float, frozenset[float]]:
+        return self.plain_floats(logged=False)
+
+    @cached_property
+    def _plain_codes(self) -> frozenset[float]:
+        return frozenset(self._numbers).difference(self._book.special_numbers)
+
+    @cached_property
     def _spellings(self) -> dict[str, float]:
-        """The categories' own names with their inputs, which spares most candidates all parsing."""
-        spellings = {}
-        for name in self.categories or ():
+        """The usual texts with their inputs, which spares most candidates all parsing."""
+        book, spellings = self._book, {}
+        for text in *(self.categories or map(_digits, self._numbers)), *book.choices.values(), YES, NO:
             with suppress(InputError):
-                spellings[name] = self._category(parse_label(name))
+                spellings[text] = self._parse(text)
         return spellings
 
 
