@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from screening import ScreeningWarning, rules
 from screening.learn.fit import fit_details
@@ -15,7 +16,8 @@ from screening.rules.enrich import frontier
 
 Q = 0.15
 NAMES = [f"x{number}" for number in range(1, 6)]
-POPULATION = np.random.default_rng(0).normal(size=(20_000, len(NAMES)))
+# Evenly spread, since an error in the truth would be the same in every trial, and so never average out.
+POPULATION = stats.norm.ppf(stats.qmc.Sobol(len(NAMES), seed=0).random(2**14))
 METHODS = {
     "cutoff": ("cutoff", Choices(fdr=Q)),
     "cutoff, strict": ("cutoff", Choices(fdr=Q, guarantee="strict")),
