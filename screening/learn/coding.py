@@ -20,7 +20,7 @@ from screening.tables.vocabulary import answer, bare, says_missing
 _CONTROL_WORDS = frozenset({"control", "controls", "ctrl", "placebo", "sham", "untreated", "usual care"})
 _TREATED_WORDS = frozenset({"treated", "treatment", "intervention", "experimental"})
 _CENSORING_NAME = re.compile(r"cnsr|censor|zensi|censur")
-_NO_EVENT = re.compile(r"alive|living|cens|surviv|free|^(no|none|not)\b")
+_NO_EVENT = re.compile(r"alive|living|cens|surviv|free|lost|ltfu|^no(ne)?$|^no event|^not dead")
 _BAD_EVENT = re.compile(r"(?<![a-z])(dead|died|death|dth|mortality|relapse|recur|fail|progress)")
 _GOOD_EVENT = re.compile(
     r"(?<![a-z])(alive|living|survived?\b|survivor|success|cure|respon[ds]|improv|recover|heal|good|better|remission)"
@@ -116,7 +116,8 @@ def check_events(events: Labels, timed: Mask) -> None:
     numbers = np.array([*map(as_number, events.names), None], dtype=np.float64)[events.codes]
     codes = {each.code for each in suspects(numbers) if each.sure}
     for code, name in enumerate(events.names):
-        if (says_missing(name) or as_number(name) in codes) and not book.is_named(name):
+        unknown = says_missing(name) and not _NO_EVENT.search(fold(name))
+        if (unknown or as_number(name) in codes) and not book.is_named(name):
             refuse_rows(
                 view,
                 column,

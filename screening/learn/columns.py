@@ -14,7 +14,7 @@ from screening.learn.flags import Label, text_of
 from screening.learn.view import View, shell_word
 from screening.model.codebook import listed_choices
 from screening.tables import Problem
-from screening.tables.cells import label_key, quote
+from screening.tables.cells import NUMBER_GAPS, fold, label_key, quote
 from screening.tables.vocabulary import answer, find_name, is_limit, name_positions, word_key
 
 Mask = NDArray[np.bool_]
@@ -33,10 +33,12 @@ class Labels:
     """A column of labels, as a code for each row. A gap has the code −1.
 
     Labels that differ only in case or form share a code. They are spelt as in `like`, or else as
-    they most often are.
+    they most often are. With `numbers`, N/A is a gap, as it is among numbers.
     """
 
-    def __init__(self, view: View, column: str, rows: Positions, like: Sequence[str] = ()) -> None:
+    def __init__(
+        self, view: View, column: str, rows: Positions, like: Sequence[str] = (), *, numbers: bool = False
+    ) -> None:
         self.view, self.column, self.rows = view, column, rows
         known = name_positions(like)
         everyone, problems = view.labels(column, known)
@@ -46,7 +48,9 @@ class Labels:
             f"Correct it, or translate it with {view.recode_flag(column)} OLD NEW.",
         )
         labels = everyone if len(rows) == len(everyone) else [everyone[row] for row in rows.tolist()]
-        counts = {label: count for label, count in Counter(labels).items() if label is not None}
+        counts = Counter(filter(None, labels))
+        if numbers:
+            counts = Counter({label: counts[label] for label in counts if fold(label) not in NUMBER_GAPS})
         # Y is the same as yes only where the column says nothing else: beside S, E and W, N is north.
         key_of = answer if all(answer(label) is not None for label in counts) else _category_key
         spellings: dict[object, str] = {}
@@ -56,8 +60,8 @@ class Labels:
             names[label] = spellings.setdefault(key_of(label), label) if position is None else like[position]
         self.names = sorted(set(names.values()), key=lambda name: _natural(label_key(name)))
         code_of_name = {name: code for code, name in enumerate(self.names)}
-        codes = {None: -1} | {label: code_of_name[name] for label, name in names.items()}
-        self.codes: Positions = np.array([codes[label] for label in labels], dtype=np.intp)
+        codes: dict[str | None, int] = {label: code_of_name[name] for label, name in names.items()}
+        self.codes: Positions = np.array([codes.get(label, -1) for label in labels], dtype=np.intp)
         self.counts = np.bincount(self.codes[self.codes >= 0], minlength=len(self.names))
 
     @property

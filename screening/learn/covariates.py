@@ -1,7 +1,6 @@
 """A column of the trial as a covariate: numbers or categories, with what it will accept from a candidate."""
 
 import re
-from itertools import permutations
 
 import numpy as np
 
@@ -14,25 +13,21 @@ from screening.learn.columns import (
     Positions,
     missing_flag,
     recode_example,
-    refuse_rows,
 )
 from screening.learn.numbers import check_values, numbers_in, refuse_words
+from screening.learn.slips import CATEGORIES_MAX, query_slips
 from screening.learn.view import View, shell_word
 from screening.model.codebook import Numbers
 from screening.model.covariate import Covariate
 from screening.tables.cells import fold, label_key, quote
 from screening.tables.notation import as_number
-from screening.tables.vocabulary import is_limit, says_missing, word_key
+from screening.tables.vocabulary import is_limit, says_missing
 
 _CATEGORIES_INFERRED_MAX = 50
-_CATEGORIES_MAX = 500
 _BANDS_MAX = 10
 _COUNTS_MAX = 10
-_RARITY = 5
 _ONLY_DIGITS = re.compile(r"[-+−]?[.,]?\d[\d.,' ]*([eE][-+]?\d+)?")
 _STARTS_WITH_DIGITS = re.compile(r"[-+−<>≤≥=~$€£ ]*\d")
-# Between digits a mark has a meaning, and so has the sign of "ER-" or "A+".
-_STRAY_MARKS = re.compile(r"(?<!\d)[\s.,;:_'\"`’!?/\\]|[\s.,;:_'\"`’!?/\\](?!\d)|(?<=[^\W\d])-(?=[^\W\d])")
 
 
 def number_covariate(view: View, column: str, values: Floats) -> Covariate:
@@ -56,13 +51,13 @@ def read_covariate(
     gaps = labels.codes < 0
     _refuse_empty(view, column, rows, gaps)
     _refuse_measurements(view, column, rows, labels, numbers)
-    if len(labels.names) > _CATEGORIES_MAX:
+    if len(labels.names) > CATEGORIES_MAX:
         raise InputError(
             f"{view.place(int(rows[0]), column)}: the column has {len(labels.names):,} categories, and the "
-            f"limit is {_CATEGORIES_MAX}. Merge the rare ones, or leave the column out."
+            f"limit is {CATEGORIES_MAX}. Merge the rare ones, or leave the column out."
         )
     labels.refuse_unlisted()
-    _query_near_names(view, column, rows, labels, notices)
+    query_slips(labels, notices)
     if len(labels.names) == 1 and gaps.any():
         notices.append(_one_sided(view, column, labels.names[0]))
     if unknown := [name for name in labels.names if says_missing(name) and name in book.choices.values()]:
@@ -92,7 +87,8 @@ def _are_categories(view: View, column: str, rows: Positions, values: Floats) ->
     book = view.codebook(column)
     if not book.choices:
         words = [word for word, at in view.numbers(column).words if np.isin(at, rows).any()]
-        return any(label_key(word) not in ("0", "1") for word in words)
+        spelt_otherwise = any(label_key(word) not in ("0", "1") for word in words)
+        return spelt_otherwise and bool(np.isin(values[~np.isnan(values)], (0, 1)).all())
     labels = [fold(label) for code, label in book.number_labels.items() if (values == code).any()]
     return (
         not book.closed
@@ -109,27 +105,22 @@ def _numbers(view: View, column: str, rows: Positions, values: Floats, notices: 
     labelled = np.isin(known, list(book.number_labels))
     if book.closed and not labelled.all():
         Labels(view, column, rows).refuse_unlisted()
-    two = covariate.low < covariate.high and bool(
-        ((known == covariate.low) | (known == covariate.high)).all()
-    )
     ends = covariate.low, covariate.high
     yes_no = ends == (0, 1) and not book.choices and bool(view.numbers(column).words)
-    real = [label for label in book.number_labels.values() if not says_missing(label)]
-    closed = (
-        bool(labelled.all())
-        and len(real) >= 2
-        and (book.closed or not view.declared.described(column).choices)
-    )
+    named = sum(not says_missing(label) for label in book.number_labels.values())
+    # A file's labels close the list where they cover every value. A dictionary says so itself.
+    closed = book.closed or (named >= 2 and labelled.all() and not view.declared.described(column).choices)
     book = book.changed(closed=closed, yes_no=yes_no)
     if ends == (1, 1) and covariate.gaps and not closed:
         # No feature could tell a candidate's 0 from this 1.
         notices.append(_one_sided(view, column, "1"))
         book = book.changed(closed=True, choices=book.choices or {"1": "1"})
     # 0/1 and 1/2 are how two categories are coded, and each is easily taken for the other.
-    coded = (
-        yes_no or (closed and len(real) == 2) or (len(known) >= CODED_ROWS_MIN and ends in ((0, 1), (1, 2)))
+    usual = len(known) >= CODED_ROWS_MIN and ends in ((0, 1), (1, 2))
+    two_valued = ends[0] < ends[1] and np.isin(known, ends).all()
+    return covariate.changed(
+        binary=two_valued and (usual or yes_no or (closed and named == 2)), codebook=book
     )
-    return covariate.changed(binary=two and coded, codebook=book)
 
 
 def _one_sided(view: View, column: str, name: str) -> str:
@@ -147,7 +138,7 @@ def _refuse_measurements(
     plain = sorted({number for name in labels.names if (number := as_number(name)) is not None})
     words = [
         (name, rows[labels.codes == code])
-        for code, name in enumerate(labels.names[:_CATEGORIES_MAX])
+        for code, name in enumerate(labels.names[:CATEGORIES_MAX])
         if as_number(name) is None
     ]
     limits = [
@@ -172,60 +163,6 @@ def _looks_categorical(labels: Labels) -> bool:
     measurements = sum(bool(_STARTS_WITH_DIGITS.match(name)) for name in labels.names)
     few = len(labels.names) <= min(_CATEGORIES_INFERRED_MAX, labels.counts.sum() / 2)
     return bool(few and 2 * numbers < labels.counts.sum() and measurements <= _BANDS_MAX)
-
-
-def _query_near_names(view: View, column: str, rows: Positions, labels: Labels, notices: list[str]) -> None:
-    """Stop at a rare category that differs from a common one in stray marks alone. Warn if in one letter."""
-    book, keys = view.codebook(column), [word_key(name) for name in labels.names]
-    plain = [_STRAY_MARKS.sub("", key) for key in keys]
-    for rare, common in permutations(range(len(keys)), 2):
-        name, other = labels.names[rare], labels.names[common]
-        if (
-            _RARITY * labels.counts[rare] > labels.counts[common]
-            or book.is_named(name)
-            or name in book.choices.values()
-        ):
-            continue
-        mend = f"If they are the same, pass {recode_example(view, column, name, other)}."
-        if plain[rare] == plain[common] != "":
-            refuse_rows(
-                view,
-                column,
-                rows[labels.codes == rare],
-                f"{quote(name)} is nearly {quote(other)}, which {labels.counts[common]:,} rows have.",
-                f"{mend} If not, say so with {recode_example(view, column, name, name)}.",
-            )
-        if _is_slip(keys[rare], keys[common], keys):
-            notices.append(
-                f"In the column {quote(column)}, {quote(name)} ({labels.counts[rare]:,} of the rows) was "
-                f"read as another category than {quote(other)} ({labels.counts[common]:,}). {mend}"
-            )
-
-
-def _is_slip(rare: str, common: str, everyone: list[str]) -> bool:
-    """One letter of a word changed, added, dropped or swapped, or else the word's initial alone."""
-    if len(rare) == 1:
-        return (
-            rare.isalpha()
-            and [key for key in everyone if key.startswith(rare) and key != rare] == [common]
-            and all(len(key) > 2 for key in everyone if key != rare)
-        )
-    differing = [pair for pair in zip(rare.split(), common.split(), strict=False) if pair[0] != pair[1]]
-    if len(differing) != 1 or rare.count(" ") != common.count(" "):
-        return False
-    one, other = differing[0]
-    if not (one + other).isalpha() or len(other) < 4 or re.fullmatch("[ivx]+[a-d]?", other):
-        return False
-    start = next(
-        (at for at, pair in enumerate(zip(one, other, strict=False)) if pair[0] != pair[1]),
-        min(len(one), len(other)),
-    )
-    one, other = one[start:], other[start:]
-    return (
-        one[1:] in (other[1:], other)
-        or one == other[1:]
-        or (one[:2] == other[1::-1] and one[2:] == other[2:])
-    )
 
 
 def _refuse_empty(view: View, column: str, rows: Positions, gaps: Mask) -> None:

@@ -238,7 +238,7 @@ def _read_outcome(
         refuse_words(table, column, numbers, also="In the trial it is a number.")
         check_values(table, column, rows, numbers.values, notices, trial.outcomes.values)
         return numbers.values
-    labels = Labels(table, column, rows, order)
+    labels = Labels(table, column, rows, order, numbers=True)
     if len(labels.names) == 1:
         refuse_one_side(labels, np.ones(len(rows), dtype=bool))
     if not set(labels.names) <= set(order):

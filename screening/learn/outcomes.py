@@ -98,11 +98,13 @@ def read_trial_outcome(
         also = "An outcome is a number, or one of two values."
         refuse_words(view, column, numbers._replace(words=missing_first), also)
     check_values(view, column, rows, numbers.values, notices)
+    if view.codebook(column).closed:
+        Labels(view, column, rows, numbers=True).refuse_unlisted()
     said = {word_key(bare(label)) for label in view.codebook(column).choices.values()}
     if options.event is not None or (distinct > 2 and options.better is None and not {YES, NO} <= said):
         return coding, numbers.values
 
-    labels = Labels(view, column, rows)
+    labels = Labels(view, column, rows, numbers=True)
     if len(labels.names) > 2:
         raise InputError(
             f"{labels.place}: it holds {labels.listed()}, where two values are expected, the better and the "
@@ -161,4 +163,5 @@ def read_events(view: View, column: str, rows: Positions, values: Floats, like: 
     timed = np.zeros(len(view), dtype=bool)
     timed[rows] = ~np.isnan(values)
     check_events(events, timed)
+    events.refuse_unlisted()
     return events

@@ -18,6 +18,7 @@ from screening.learn.options import Options, names
 from screening.learn.outcomes import Outcomes, read_events, read_outcomes, read_trial_outcome, rows_in_arms
 from screening.learn.patients import Picking, pick_patients
 from screening.learn.repeats import Rows, check_repeats
+from screening.learn.slips import query_slips
 from screening.learn.view import Declared, View
 from screening.model.schema import Covariate, Schema
 from screening.model.summary import Source
@@ -59,6 +60,7 @@ def read_trial(table: Table, options: Options, notices: list[str], external: Seq
     patients = pick_patients(table, picking.within(table.has), options, declared)
     baseline, follow_up = View(patients.baseline, declared), View(patients.outcome, declared)
     arms = Labels(baseline, options.treatment, np.arange(len(baseline)))
+    query_slips(arms, notices)
     coding = choose_arms(arms, options, notices)
     rows = rows_in_arms(arms, coding)
     if options.id is not None:
@@ -70,6 +72,7 @@ def read_trial(table: Table, options: Options, notices: list[str], external: Seq
     events = None
     if options.event is not None:
         events = read_events(follow_up, options.event, rows, values)
+        query_slips(events, notices)
         coding = coding._replace(event=choose_event(events, options, notices))
     outcomes = read_outcomes(baseline, arms, values, events, coding, options, patients.dropped)
     rows = outcomes.rows
@@ -128,7 +131,8 @@ def _declared(table: Table, options: Options, notices: list[str]) -> Declared:
                     f"{place}: {quote(column)} is marked as an identifier, and the model and every log would "
                     "keep its values for good. Leave it out, or if it identifies nobody, remove the mark."
                 )
-    return Declared(dictionary, missing, recodes)
+    categorical = options.treatment, options.event, options.subgroup_column, *names(options.categorical)
+    return Declared(dictionary, missing, recodes, tuple(filter(None, categorical)))
 
 
 def _idle_recodes(*views: View) -> Iterator[str]:

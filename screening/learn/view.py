@@ -14,7 +14,7 @@ from screening.learn.dictionary import Dictionary
 from screening.learn.flags import EVERY_COLUMN
 from screening.model.codebook import Codebook, Numbers
 from screening.tables import Problem, Table
-from screening.tables.cells import fold, parse_label, printable
+from screening.tables.cells import NUMBER_GAPS, fold, parse_label, printable
 from screening.tables.columns import About, Words
 from screening.tables.vocabulary import Labelled, Text, answer, numbered, word_key
 
@@ -29,6 +29,8 @@ class Declared:
     dictionary: Dictionary | None
     missing: Mapping[str, Sequence[str]]
     recodes: Mapping[str, Mapping[str, str]]
+    categorical: Sequence[str] = ()
+    """The columns that are categories whatever they hold, so that N/A may be one."""
 
     def described(self, column: str) -> Codebook:
         return Codebook() if self.dictionary is None else self.dictionary.codebook(column)
@@ -38,7 +40,8 @@ class Declared:
         book = self.described(column)
         choices = book.choices or dict(about.value_labels)
         yes_or_no = {label.lower() for label in choices.values()} >= {"yes", "no"}
-        gaps = [code for code, label in choices.items() if _is_gap(label, yes_or_no)]
+        as_numbers = yes_or_no and fold(column) not in map(fold, self.categorical)
+        gaps = [code for code, label in choices.items() if _is_gap(label, as_numbers)]
         # That a blank is missing is said of one column, since it overrules the check for Y or blank.
         given = [*filter(None, self.missing.get(EVERY_COLUMN, ())), *_of(self.missing, column, ())]
         return book.changed(
@@ -54,7 +57,7 @@ def _of(by_column: Mapping[str, T], column: str, default: T) -> T:
 
 
 def _is_gap(label: str, among_numbers: bool) -> bool:
-    return parse_label(label) is None or (among_numbers and fold(label) in ("n/a", "na", "null"))
+    return parse_label(label) is None or (among_numbers and fold(label) in NUMBER_GAPS)
 
 
 class View:

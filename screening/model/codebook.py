@@ -11,7 +11,7 @@ from screening.conformal import Floats
 from screening.errors import InputError
 from screening.frozen import Frozen
 from screening.tables import Problem
-from screening.tables.cells import MAX_MAGNITUDE, fold, parse_label, quote
+from screening.tables.cells import MAX_MAGNITUDE, fold, label_key, parse_label, quote
 from screening.tables.columns import Positions, Words
 from screening.tables.notation import as_number
 from screening.tables.vocabulary import (
@@ -277,7 +277,7 @@ def word_number(word: str, low: float, high: float) -> float | None:
         return float(key == YES)
     if both is not None:
         return float(both.code)
-    return 0.0 if key == NO and low == 0 else None
+    return 0.0 if label_key(word) == "0" and low == 0 else None
 
 
 def _as_code(text: str) -> str:

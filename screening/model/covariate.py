@@ -310,10 +310,10 @@ class Covariate(Frozen):
     @cached_property
     def _numbers(self) -> list[float]:
         """The only numbers that it takes, if they are codes."""
+        if self.categories is not None or not (self.binary or self._book.closed):
+            return []
         if self.binary:
             return [self.low, self.high]
-        if self.categories is not None or not self._book.closed:
-            return []
         labels = self._book.number_labels
         return sorted(
             number for number in labels if self._book.is_named(number) or not says_missing(labels[number])

@@ -146,7 +146,7 @@ class ExternalSource(Source):
             f" (outside: {outside})" if outside else ""
         )
         if self.clipped_share is None:
-            yield "trains the outcome models only"
+            yield "too few in one arm to train the effect"
         else:
             yield f"propensities clipped: {self.clipped_share:.1%}"
         if self.balance:

@@ -20,7 +20,7 @@ MAX_EXACT_FLOAT_ID = 1e15  # A spreadsheet keeps 15 digits and turns the rest in
 FORMULA_STARTS = ("=", "+", "-", "@")
 
 LABEL_GAPS = frozenset({"", "NA", "."})
-_NUMBER_GAPS = frozenset({"", "na", ".", "n/a", "#n/a", "<na>", "null"})
+NUMBER_GAPS = frozenset({"", "na", ".", "n/a", "#n/a", "<na>", "null", "nan"})
 _TRUTH = {"yes": 1.0, "true": 1.0, "no": 0.0, "false": 0.0}
 _PLAIN_NUMBER = re.compile(r"([+-]?)(0|[1-9][0-9]*)(?:[.,]([0-9]+))?")
 _WITH_EXPONENT = re.compile(r"[0-9](?:[.,][0-9]+)?[Ee]\+[0-9]{2,3}")
@@ -108,7 +108,7 @@ def _number_in_text(text: str) -> float:
         except ValueError:
             pass
         word = trim(text).lower()
-        if word in _NUMBER_GAPS:
+        if word in NUMBER_GAPS:
             return math.nan
         if word in _TRUTH:
             return _TRUTH[word]

@@ -113,15 +113,19 @@ def test_the_usual_pairs_say_no_and_yes_in_every_role(pair):
     table = responders()
     for column in "arm", "score", "diab":
         table = worded(table, column, *pair)
-    model = fit(
-        table, external=responders()[::-1].assign(marker=patients(1).marker.values), external_ignore="diab"
-    )
+    model = fit(table, external=patients(1).assign(score=responders().score))
     assert_same_fit(fit(table), fit(responders()), within=1e-4)
     assert f'"{pair[1]}" is better than "{pair[0]}"' in str(model)
     assert [model.schema["diab"].show(model.schema["diab"].parse(word)) for word in ("no", True)] == list(
         pair
     )
     assert_same_fit(fit(worded(survivors(), "status", *pair), **CENSORED), fit(survivors(), **CENSORED))
+
+
+@pytest.mark.parametrize("pair", [(0, 1), ("no", "yes"), ("N", "Y")], ids=str)
+def test_what_is_missing_among_numbers_is_missing_in_a_two_valued_outcome(pair):
+    table = changed(worded(responders(), "score", *pair), "score", [1, 2], ["N/A", "null"])
+    assert_same_fit(fit(table), fit(changed(responders(), "score", [1, 2], None)))
 
 
 def test_north_is_not_no():

@@ -53,7 +53,7 @@ def test_one_arm_trains_only_its_outcome_model_and_needs_no_column_of_arms():
     external = registry()
     controls = {name: column[~external["arm"]] for name, column in external.items()}
     model = fitted(trial(), controls | {"y": controls["y"] + 1})
-    assert "trains the outcome models only" in str(model)
+    assert "too few in one arm to train the effect" in str(model)
     assert abs(model.summary.average_effect.value) < 0.3
 
     unlabelled = {name: column for name, column in controls.items() if name != "arm"}

@@ -104,6 +104,16 @@ def test_an_unknown_event_does_not_pass_for_censored(code):
     assert fit(table, **keywords, missing=code, covariates="age").summary.trial.dropped == {"no outcome": 4}
 
 
+def test_a_patient_who_was_lost_is_censored_and_a_mistyped_event_or_arm_is_queried():
+    table = changed(patients().assign(status=np.resize(["dead", "alive"], ROWS)), "status", SOME, "LTFU")
+    keywords = {"event": "status", "event_value": "dead", "rmst_horizon": 50}
+    assert fit(table, **keywords).summary.trial.rows_used == ROWS
+    with pytest.raises(InputError, match='is nearly "dead"'):
+        fit(changed(table, "status", SOME, "dead."), **keywords)
+    with pytest.raises(InputError, match='is nearly "1"'):
+        fit(changed(table, "arm", SOME, "1,"), treated=1, control=0)
+
+
 def test_an_external_table_is_read_with_the_trials_codes_and_recodes():
     registry = changed(changed(patients(1), "age", SOME, 999), "age", [0], "> 85")
     with pytest.raises(InputError, match=r"the external table, row 4.*--missing age=999"):

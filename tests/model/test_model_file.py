@@ -1,10 +1,12 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 import screening
 from screening.model import archive
+from tests.support.clinical import fit, patients
 from tests.support.fuzzing import mutated_models
 
 
@@ -42,6 +44,21 @@ def test_a_damaged_or_newer_file_is_named(model, tmp_path, damage, message):
 def test_a_mutated_file_with_a_right_checksum_is_refused_or_works(mixed_model):
     outcomes = list(mutated_models(mixed_model, seed=0, count=150))
     assert 30 < outcomes.count("refused") < 150
+
+
+def test_a_mutated_codebook_is_refused_or_works():
+    dictionary = {"name": ["age", "diab"], "min": [18, None], "choices": [None, "0, No | 1, Yes"]}
+    model = fit(patients(), dictionary=dictionary, missing=999, recode={"age": {">85": 86}})
+    assert 15 < list(mutated_models(model, seed=0, count=80)).count("refused") < 80
+
+
+def test_a_model_of_format_1_keeps_its_bytes_and_reads_each_value_as_it_stands(model, tmp_path):
+    released = Path(__file__).parents[1] / "formats" / "v1" / "trial.model"
+    old = screening.load(released)
+    old.save(tmp_path / "m")
+    assert (tmp_path / "m").read_bytes() == released.read_bytes()
+    assert old.schema.parse({"x1": 999, "x2": "yes", "site": "North"}) == [999, 1, 0]
+    assert model.data.startswith(archive.MAGIC + b"2\n")
 
 
 def test_loading_and_deciding_import_nothing_heavy(mixed_model, tmp_path):
