@@ -79,10 +79,8 @@ class Labels:
 
     def shown(self, name: str) -> str:
         """A name with its code, where it has one."""
-        codes = [
-            code for code, label in self.view.codebook(self.column).choices.items() if label == name != code
-        ]
-        return quote(name) + (f" (code {codes[0]})" if len(codes) == 1 and codes[0] not in name else "")
+        code = self.view.codebook(self.column).label_codes.get(name)
+        return quote(name) + ("" if code is None else f" (code {code})")
 
     def listed(self) -> str:
         more = ", …" if len(self.names) > _LISTED_MAX else ""

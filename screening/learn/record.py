@@ -99,11 +99,8 @@ def wording_of(options: Options, trial: Trial) -> Wording:
         event=coding.event,
         censored=() if events is None else tuple(name for name in events.names if name != coding.event),
         codes={
-            role: {label: code for code, label in reversed(each.choices.items()) if code not in label}
-            for role, each in (
-                ("arm", trial.arms.view.codebook(options.treatment)),
-                ("outcome", book if events is None else events.view.codebook(events.column)),
-            )
+            "arm": trial.arms.view.codebook(options.treatment).label_codes,
+            "outcome": trial.follow_up.codebook(options.event or options.outcome).label_codes,
         },
         covariates=tuple(filter(None, (each.description() for each in trial.schema.covariates))),
     )

@@ -1,6 +1,5 @@
 """Rare categories that are most likely another one, mistyped."""
 
-import os.path
 import re
 from itertools import product
 
@@ -59,7 +58,7 @@ def _one_letter_apart(rare: str, common: str) -> bool:
     one, other = differing[0]
     if not (one + other).isalpha() or len(other) < 4 or _ROMAN.fullmatch(other):
         return False
-    shared = len(os.path.commonprefix([one, other]))
-    one, other = one[shared:], other[shared:]
+    while one and other and one[0] == other[0]:
+        one, other = one[1:], other[1:]
     swapped = one[:2] == other[1::-1] and one[2:] == other[2:]
     return swapped or one[1:] in (other[1:], other) or one == other[1:]

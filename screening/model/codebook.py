@@ -38,7 +38,13 @@ class Numbers(NamedTuple):
     problems: list[Problem]
 
 
-class Codebook(Frozen):
+class Description(Frozen):
+    def changed(self, **fields: Any) -> Self:
+        """A copy with other fields. `model_copy` would keep what was cached from the old ones."""
+        return type(self)(**{name: getattr(self, name) for name in type(self).model_fields} | fields)
+
+
+class Codebook(Description):
     """A cell is first traced to its code, if it gives a label. Then it is recoded, or found missing."""
 
     label: str | None = None
@@ -60,9 +66,6 @@ class Codebook(Frozen):
         if not all(map(parse_label, self.choices)):
             raise ValueError("a choice has no code")
         return self
-
-    def changed(self, **fields: Any) -> Self:
-        return type(self)(**{name: getattr(self, name) for name in type(self).model_fields} | fields)
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -163,6 +166,12 @@ class Codebook(Frozen):
         if self.maximum is not None and value > self.maximum:
             return f"{value:.15g} is above the greatest possible value{of}, {self.maximum:.15g}{unit}."
         return None
+
+    @cached_property
+    def label_codes(self) -> dict[str, str]:
+        """The first code of each label that does not give it already, as "1. Yes" does."""
+        pairs = reversed(self.choices.items())
+        return {label: code for code, label in pairs if label != code and not numbered(label)}
 
     @cached_property
     def number_labels(self) -> dict[float, str]:

@@ -4,14 +4,13 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
 from screening.conformal import Floats
 from screening.errors import InputError
-from screening.frozen import Frozen
-from screening.model.codebook import Codebook, listed_choices, word_number
+from screening.model.codebook import Codebook, Description, listed_choices, word_number
 from screening.tables import Problem, Table
 from screening.tables.cells import fold, label_key, parse_label, parse_number, quote
 from screening.tables.notation import number_or_word
@@ -44,7 +43,7 @@ class Choice(NamedTuple):
     input: float
 
 
-class Covariate(Frozen):
+class Covariate(Description):
     """A number with the trial's range, or a category with the trial's values."""
 
     name: str
@@ -112,10 +111,6 @@ class Covariate(Frozen):
             for label, value, input in zip(labels, values, inputs, strict=True)
         )
 
-    def changed(self, **fields: Any) -> Self:
-        """A copy with other fields. `model_copy` would keep what was cached from the old ones."""
-        return type(self)(**{name: getattr(self, name) for name in type(self).model_fields} | fields)
-
     def show(self, value: float) -> Value:
         """An input as the log keeps it: a number, a category's name or None."""
         if math.isnan(value):
@@ -139,7 +134,7 @@ class Covariate(Frozen):
         """What it is and what it takes, for the summary. It is empty for a plain number."""
         book, parts = self._book, [self.title] if self.title != self.name else []
         if self.categories is not None:
-            codes = {label: code for code, label in reversed(book.choices.items()) if code not in label}
+            codes = book.label_codes
             shown = [f"{codes[name]} = {name}" if name in codes else name for name in self.categories]
             parts.append("categories " + " | ".join(shown))
         elif self._numbers:
