@@ -27,6 +27,9 @@ STREAM_METHODS = [
     "close",
     "status",
     "export",
+    "amend",
+    "list",
+    "explain",
 ]
 
 

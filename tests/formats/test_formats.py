@@ -32,7 +32,9 @@ def expected(folder):
 def assert_goes_on(name, store, expected):
     then = expected["streams"][name]
     assert screening.replay(name, store=store).receipt == then["receipt"]
-    decided = screening.get_stream(name, store=store).decide_many(expected["late"])
+    stream, listed = screening.get_stream(name, store=store), then.get("listed", {})
+    assert {column: stream.list()[column].tolist() for column in listed} == listed
+    decided = stream.decide_many(expected["late"])
     for column, values in then["later"].items():
         assert decided[column].tolist() == (pytest.approx(values, rel=1e-9) if column == "level" else values)
     assert screening.replay(name, store=store, expect=then["receipt"]).decided == 16
@@ -72,9 +74,10 @@ def test_the_store_opens_whole(folder, expected, kind, tmp_path, redis_url, shar
             else:
                 shared_redis.client.set(key, base64.b64decode(value))
     assert open_store(url).streams() == sorted(expected["streams"])
-    assert [token.sha256 for token in read_tokens(open_store(url))] == [
-        fingerprint(expected["tokens"][kind].encode())
-    ]
+    secrets = [expected[each][kind] for each in ("tokens", "people") if each in expected]
+    assert {token.sha256 for token in read_tokens(open_store(url))} == {
+        fingerprint(secret.encode()) for secret in secrets
+    }
     stream = screening.get_stream("lord", store=url)
     assert [len(each) for each in (stream.notes("E-001"), stream.status().alarms, stream.status().jobs)] == [
         1,
