@@ -135,6 +135,7 @@ def test_the_paragraph_follows_the_design():
     assert all(
         each in text(censored, event="event", rmst_horizon=2) for each in ("approximate", "censoring is")
     )
+    assert "except through arm;" in text(censored, event="event", rmst_horizon=2, censoring_strata="arm")
     assert "for which 8 of the trial's" in text(trial.assign(y=trial.y.where(trial.index >= 8)))
     scenario = Scenario("linear", trial_rows=200, external_rows=300)
     whole = text(scenario.trial(rng), external=scenario.registry(rng), split="0/100")

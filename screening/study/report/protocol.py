@@ -199,8 +199,8 @@ def _assumptions(model: Model, outlook: Outlook) -> str:
         )
     if model.design.outcome_kind == "rmst":
         strata = summary.settings.censoring_strata
-        given = listed(["arm", *strata])
-        assumed.append(f"that censoring is unrelated to prognosis, given {given}")
+        apart = f", except through {listed(strata)}" if strata else ""
+        assumed.append(f"that censoring is unrelated to arm and prognosis{apart}")
     return (
         f"The claim assumes {'; '.join(assumed)}; and that the data, the model's settings and the rule were "
         "fixed before any result was seen."
