@@ -8,7 +8,7 @@ import orjson
 from screening.errors import StreamStoppedError
 from screening.ledger.records import START, Receipt
 from screening.ledger.settings import Settings
-from screening.ledger.standing import Standing, Tally
+from screening.ledger.standing import Standings, Tally
 from screening.rules.stepper import State
 from screening.stores.base import Head
 
@@ -32,10 +32,8 @@ class Position:
     alarms: int = 0
     tally: Tally = _NOTHING_YET
     """The head of a format 1 stream has no room for this, so there it needs the whole log."""
-    candidates: dict[str, Standing] = field(default_factory=dict)
-    """By the key of each id. Replay has them all, and a writer those that it is about to write of."""
-    originals: dict[str, str] = field(default_factory=dict)
-    """Likewise, the first id that had each fingerprint."""
+    candidates: Standings = field(default_factory=Standings)
+    """Replay has them all, and a writer those that it is about to write of."""
 
     @classmethod
     def start(cls, settings: Settings) -> Self:

@@ -1,12 +1,14 @@
 """Where one candidate stands, and the counts over all of them."""
 
 from dataclasses import dataclass
+from struct import Struct
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from screening.ledger.kinds.request import Request
 
 ENROLLED, NOT_ENROLLED, WITHDRAWN = STATUSES = "enrolled", "not enrolled", "withdrawn"
+_FIRST = Struct("d?")
 
 
 class Tally(NamedTuple):
@@ -34,7 +36,6 @@ class Standing:
 
     id: str
     """As it was first entered."""
-    site: str
     level: float
     first_enroll: bool
     enroll: bool
@@ -60,3 +61,22 @@ class Standing:
             admissions=self.enroll and not self.first_enroll,
             requests=self.request is not None,
         )
+
+
+class Standings(dict[str, Standing | bytes]):
+    """By the key of each id. Most candidates never get a second record, so each is packed until asked for.
+
+    That halves the memory of a replay, and leaves the garbage collector nothing to walk.
+    """
+
+    __slots__ = ()
+
+    def enter(self, key: str, id: str, level: float, enroll: bool) -> None:
+        self[key] = _FIRST.pack(level, enroll) + id.encode()
+
+    def of(self, key: str) -> Standing:
+        standing = self[key]
+        if isinstance(standing, bytes):
+            level, enroll = _FIRST.unpack_from(standing)
+            standing = self[key] = Standing(standing[_FIRST.size :].decode(), level, enroll, enroll)
+        return standing

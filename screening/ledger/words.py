@@ -4,7 +4,7 @@ import getpass
 import re
 import unicodedata
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache
 from typing import NamedTuple
 
 from screening.errors import InputError
@@ -62,7 +62,6 @@ def id_key(format: int) -> Callable[[str], str]:
     return fold_id if format > 1 else str
 
 
-@lru_cache(maxsize=4096)  # An id is folded several times on its way into a log.
 def fold_id(id: str) -> str:
     """What is left of an id without its letter case and spaces. Format 2 stores depend on this for good.
 

@@ -1,7 +1,7 @@
 """From a candidate's records to the answer that they get, now or whenever they are asked after."""
 
 from screening.ledger.kinds.amendment import Amendment
-from screening.ledger.kinds.decision import Decided, Verdict
+from screening.ledger.kinds.decision import Verdict
 from screening.ledger.kinds.note import Note
 from screening.streams.cases import Case
 from screening.streams.decision import Decision
@@ -16,10 +16,10 @@ def answer(
     first, standing = case.first, case.standing
     verdict: Verdict = first
     warnings = also
-    if first.copy_of is not None:
-        warnings = _copy(first), *warnings
     if case.follow_ups:
         verdict, warnings = case.verdict, (*_history(case), *warnings)
+    if verdict.copy_of not in (None, first.id):
+        warnings = *warnings, _copy(verdict)
     return Decision(
         seq=verdict.seq,
         id=first.id,
@@ -35,15 +35,15 @@ def answer(
         actor=verdict.actor,
         guarantee=guarantee,
         stratum=scorer.stratum(vars(verdict)),
-        site=standing.site,
+        site=first.owner,
         status=standing.status,
         corrected=standing.corrections > 0,
     )
 
 
-def _copy(first: Decided) -> str:
+def _copy(verdict: Verdict) -> str:
     return (
-        f"This site entered the same continuous values as {quote(first.copy_of)}. If the two are one "
+        f"This site entered the same continuous values as {quote(verdict.copy_of)}. If the two are one "
         "patient, only that first decision counts: record a withdrawal of this id."
     )
 

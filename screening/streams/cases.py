@@ -7,7 +7,6 @@ from itertools import takewhile
 from screening.ledger.kinds.amendment import Amendment
 from screening.ledger.kinds.decision import Decided, Verdict
 from screening.ledger.kinds.follow_up import FollowUp, follow_up_key, unknown_id
-from screening.ledger.position import Position
 from screening.ledger.reading import PAGE_RECORDS, damaged
 from screening.ledger.standing import Standing
 from screening.ledger.words import check_id
@@ -23,6 +22,10 @@ class Case:
     first: Decided
     follow_ups: list[FollowUp]
     standing: Standing
+
+    @classmethod
+    def of(cls, first: Decided) -> "Case":
+        return cls(first, [], Standing(first.id, first.level, first.enroll, first.enroll))
 
     @property
     def verdict(self) -> Verdict:
@@ -62,18 +65,8 @@ class Cases:
 
     def find(self, keys: Iterable[str]) -> dict[str, Case]:
         """The case of each id that is decided, by the id's key."""
-        # Records change a standing through a position. Of this one, nothing else is used.
-        position, cases = Position.start(self._settings), {}
-        start = position.state
-        for key, first in self._journal.find(list(keys), Decided).items():
-            if (long := self._long.get(key)) is not None:
-                cases[key] = long.copy()
-                position.candidates[key] = cases[key].standing
-            else:
-                position.state = start
-                first.apply(position)
-                cases[key] = Case(first, [], position.candidates[key])
-
+        long, firsts = self._long, self._journal.find(list(keys), Decided)
+        cases = {key: long[key].copy() if key in long else Case.of(first) for key, first in firsts.items()}
         unfinished, count = cases, 1
         while unfinished:
             asked = {
@@ -83,7 +76,7 @@ class Cases:
             found = self._journal.find([each for wanted in asked.values() for each in wanted], FollowUp)
             for key, wanted in asked.items():
                 for each in takewhile(found.__contains__, wanted):
-                    found[each].apply(position)
+                    found[each].move(cases[key].standing)
                     cases[key].follow_ups.append(found[each])
                 self._keep_if_long(key, cases[key])
             unfinished = {key: cases[key] for key in asked if all(map(found.__contains__, asked[key]))}

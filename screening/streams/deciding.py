@@ -1,21 +1,20 @@
 """The one path from a candidate to a recorded decision. The library, the command and the service share it."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 
 from screening.conformal import Floats
 from screening.errors import ConflictError, InputError, StreamStoppedError
 from screening.ledger.commit import Commit
-from screening.ledger.kinds.decision import Decided, fingerprint_key
+from screening.ledger.kinds.decision import Decided
 from screening.ledger.records import Fields
 from screening.ledger.words import Actor
-from screening.monitor.copies import Likeness
 from screening.rules.stepper import passes
 from screening.streams.answers import answer
 from screening.streams.cases import Case, Cases
 from screening.streams.decision import Decision
 from screening.streams.guarantee import guarantee_at
 from screening.streams.journal import Journal
+from screening.streams.originals import Originals
 from screening.streams.scorer import Scorer
 from screening.tables.cells import quote
 
@@ -54,8 +53,8 @@ def conflict(case: Case, covariates: Mapping[str, object]) -> str | None:
 
 
 class Decider:
-    def __init__(self, journal: Journal, scorer: Scorer, cases: Cases) -> None:
-        self._journal, self._scorer, self._cases = journal, scorer, cases
+    def __init__(self, journal: Journal, scorer: Scorer, cases: Cases, originals: Originals) -> None:
+        self._journal, self._scorer, self._cases, self._originals = journal, scorer, cases, originals
         self._settings, self._statement = scorer.settings, scorer.statement
 
     def submit(
@@ -72,7 +71,7 @@ class Decider:
         """
         drafts, journal = score(self._scorer, ids, inputs), self._journal
         if self._settings.format > 1:
-            fingerprint = self._likeness.fingerprint
+            fingerprint = self._originals.likeness.fingerprint
             for draft, actor in zip(drafts, actors, strict=True):
                 draft["fingerprint"] = fingerprint(draft["covariates"], actor.site or actor.name)
         answers: list[Answer] = []
@@ -85,10 +84,11 @@ class Decider:
                         size = (size + 1) // 2
                     rows, commit = slice(len(answers), len(answers) + size), Commit(journal.position)
                     # The first try takes every id and fingerprint to be new. The store refuses it if not.
+                    originals: dict[str, str] = {}
                     if attempt:
                         known = self._cases.find(map(self._settings.id_key, ids[rows]))
-                        commit.position.originals = self._originals(drafts[rows])
-                    tried = self._decide(commit, drafts[rows], actors[rows], dict(known or {}))
+                        originals = self._originals.of(drafts[rows])
+                    tried = self._decide(commit, drafts[rows], actors[rows], dict(known or {}), originals)
                     if not attempt and any(isinstance(each, StreamStoppedError) for each in tried):
                         # The stream may have gone on since, and a refused id may be one that has its answer.
                         continue
@@ -98,18 +98,13 @@ class Decider:
                         break
         return answers
 
-    @cached_property
-    def _likeness(self) -> Likeness:
-        return Likeness(self._scorer.model)
-
-    def _originals(self, drafts: Sequence[Fields]) -> dict[str, str]:
-        keys = {fingerprint_key(each): each for draft in drafts if (each := draft.get("fingerprint"))}
-        # These give a warning its wording and no more, so damage to one must not hold up a new candidate.
-        found = self._journal.reader.find_unchecked(list(keys), Decided)
-        return {keys[key]: record.id for key, record in found.items()}
-
     def _decide(
-        self, commit: Commit, drafts: Sequence[Fields], actors: Sequence[Actor], cases: dict[str, Case]
+        self,
+        commit: Commit,
+        drafts: Sequence[Fields],
+        actors: Sequence[Actor],
+        cases: dict[str, Case],
+        originals: dict[str, str],
     ) -> list[Answer]:
         position, rule, id_key = commit.position, self._settings.rule, self._settings.id_key
         guarantee = guarantee_at(position, self._statement)
@@ -122,13 +117,15 @@ class Decider:
             draft["level"] = rule.level(position.state)
             draft["enroll"] = passes(draft["p_value"], draft["level"])
             if "fingerprint" in draft:
-                draft["copy_of"] = position.originals.get(draft["fingerprint"])
+                draft["copy_of"] = originals.get(draft["fingerprint"])
             try:
                 record = commit.add(Decided, actor, draft)
             except StreamStoppedError as refusal:
                 answers.append(refusal)
             else:
-                case = cases[key] = Case(record, [], position.candidates[key])
+                if fingerprint := draft.get("fingerprint"):
+                    originals.setdefault(fingerprint, draft["id"])
+                case = cases[key] = Case.of(record)
                 answers.append(answer(case, self._scorer, guarantee, duplicate=False))
         return answers
 

@@ -18,6 +18,7 @@ from screening.rules.stepper import passes
 from screening.streams.cases import Case, Cases
 from screening.streams.deciding import score
 from screening.streams.journal import Journal
+from screening.streams.originals import Originals
 from screening.streams.scorer import Scorer
 from screening.tables.cells import quote
 
@@ -36,8 +37,8 @@ class Written(NamedTuple):
 class FollowUps:
     """A sender who got no answer sends the same again, and is not recorded twice."""
 
-    def __init__(self, journal: Journal, scorer: Scorer, cases: Cases) -> None:
-        self._journal, self._scorer, self._cases = journal, scorer, cases
+    def __init__(self, journal: Journal, scorer: Scorer, cases: Cases, originals: Originals) -> None:
+        self._journal, self._scorer, self._cases, self._originals = journal, scorer, cases, originals
         self._settings, self._schema = scorer.settings, scorer.model.schema
 
     def note(self, id: object, type: str, reason: str, actor: Actor) -> Written:
@@ -97,6 +98,8 @@ class FollowUps:
         """The decision that these values would have got in the candidate's first place."""
         (fields,) = score(self._scorer, [case.first.id], np.array([self._schema.parse_logged(covariates)]))
         del fields["wealth"]
+        fields["fingerprint"] = self._originals.likeness.fingerprint(fields["covariates"], case.first.owner)
+        fields["copy_of"] = self._originals.of([fields]).get(fields["fingerprint"])
         return fields | {"level": case.first.level, "enroll": passes(fields["p_value"], case.first.level)}
 
     def _request_at(self, seq: int) -> Request:

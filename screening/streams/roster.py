@@ -7,6 +7,7 @@ from bisect import bisect_left, bisect_right, insort
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
+from sys import intern
 from typing import NamedTuple
 
 from screening.errors import InputError
@@ -14,7 +15,7 @@ from screening.ledger.kinds.decision import Decided
 from screening.ledger.kinds.follow_up import FollowUp
 from screening.ledger.position import Position
 from screening.ledger.records import Record
-from screening.ledger.standing import ENROLLED, STATUSES, WITHDRAWN, Standing
+from screening.ledger.standing import ENROLLED, NOT_ENROLLED, STATUSES, WITHDRAWN
 from screening.ledger.words import fold_id
 from screening.streams.journal import Journal
 from screening.tables.cells import quote
@@ -41,7 +42,9 @@ class Roster:
     def __init__(self, journal: Journal) -> None:
         self._journal, self._lock = journal, threading.Lock()
         self._position = Position.start(journal.settings)
-        self._standings: list[Standing] = []
+        self._ids: list[str] = []
+        self._sites: list[str] = []
+        self._statuses: list[str] = []
         self._numbers: dict[str, int] = {}
         self._groups: defaultdict[tuple[str, str], list[int]] = defaultdict(list)
         """The candidates of each site and status, in order."""
@@ -84,13 +87,13 @@ class Roster:
                 # Whichever list is the shortest holds every match.
                 narrower: list[list[Sequence[int]]] = [[self._grams.get(gram, ())] for gram in _grams(needle)]
                 sources = min([sources, *narrower], key=lambda lists: sum(map(len, lists)))
-            end = len(self._standings) if before is None else before
+            end = len(self._ids) if before is None else before
             numbers = heapq.merge(*(_descending(source, end) for source in sources), reverse=True)
             matches = (
-                (number, standing.id)
+                (number, self._ids[number])
                 for number in numbers
                 if (not needle or needle in self._folded[number])
-                and ((standing := self._standings[number]).site, standing.status) in wanted
+                and (self._sites[number], self._statuses[number]) in wanted
             )
             return list(islice(matches, limit))
 
@@ -124,34 +127,34 @@ class Roster:
         for record in self._journal.reader.between(position.receipt, last):
             self._add(record)
             position.receipt = record.receipt
-            position.originals.clear()
             self._active.append(position.active)
 
     def _add(self, record: Record) -> None:
         position = self._position
-        if isinstance(record, FollowUp):
+        vacated = position.tally.vacated
+        record.apply(position)
+        if isinstance(record, Decided):
+            site, status = intern(record.owner), ENROLLED if record.enroll else NOT_ENROLLED
+            number = self._numbers[record.id] = len(self._ids)
+            self._ids.append(record.id)
+            self._sites.append(site)
+            self._statuses.append(status)
+            self._groups[site, status].append(number)
+        elif isinstance(record, FollowUp):
             number = self._numbers[record.id]
-            standing = self._standings[number]
-            group = self._groups[standing.site, standing.status]
+            site, standing = self._sites[number], position.candidates.of(position.settings.id_key(record.id))
+            group = self._groups[site, self._statuses[number]]
             del group[bisect_right(group, number) - 1]
-            vacated = position.tally.vacated
-            record.apply(position)
-            insort(self._groups[standing.site, standing.status], number)
-            self._vacated[standing.site] += position.tally.vacated - vacated
+            self._statuses[number] = standing.status
+            insort(self._groups[site, standing.status], number)
+            self._vacated[site] += position.tally.vacated - vacated
             self._waiting.pop(record.id, None)
             if standing.request is not None:
                 self._waiting[record.id] = standing.request.seq
-            return
-        record.apply(position)
-        if isinstance(record, Decided):
-            standing = position.candidates[position.settings.id_key(record.id)]
-            number = self._numbers[record.id] = len(self._standings)
-            self._standings.append(standing)
-            self._groups[standing.site, standing.status].append(number)
 
     def _index_ids(self) -> None:
-        for number in range(len(self._folded), len(self._standings)):
-            self._folded.append(fold_id(self._standings[number].id))
+        for number in range(len(self._folded), len(self._ids)):
+            self._folded.append(fold_id(self._ids[number]))
             for gram in _grams(self._folded[number]):
                 self._grams[gram].append(number)
 

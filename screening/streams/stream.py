@@ -27,6 +27,7 @@ from screening.streams.decision import Decision, to_columns
 from screening.streams.follow_ups import FollowUps
 from screening.streams.guarantee import guarantee_at
 from screening.streams.journal import Journal
+from screening.streams.originals import Originals
 from screening.streams.roster import Roster, SiteCounts
 from screening.streams.scorer import Scorer
 from screening.streams.status import Status, read_status
@@ -60,8 +61,9 @@ class Stream:
         self.id_key = self.settings.id_key
         self.journal = Journal(store, name, self.settings)
         self.roster, self._cases = Roster(self.journal), Cases(self.journal)
-        self._decider = Decider(self.journal, self.scorer, self._cases)
-        self._follow_ups = FollowUps(self.journal, self.scorer, self._cases)
+        originals = Originals(self.journal.reader, self.scorer)
+        self._decider = Decider(self.journal, self.scorer, self._cases, originals)
+        self._follow_ups = FollowUps(self.journal, self.scorer, self._cases, originals)
 
     @property
     def guarantee(self) -> str:

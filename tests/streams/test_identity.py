@@ -85,6 +85,22 @@ def copy_alarms(stream):
     return [drift for drift in check_drift(stream, Monitor(stream.model)) if drift.check == "copies"]
 
 
+def test_the_warning_of_a_copy_follows_corrections(trial, store_url):
+    def copied(decision):
+        return [each.split('"')[1] for each in decision.warnings if "same continuous values" in each]
+
+    stream = trial(store=store_url)
+    stream.decide("a", weak(), site="north")
+    assert copied(stream.decide("b", weak(), site="north")) == ["a"]
+    assert copied(stream.amend("b", weak(1), reason="Pasted from the row above")) == []
+    assert copied(stream.get("b")) == []
+    assert copied(stream.decide("c", weak(1), site="north")) == ["b"]
+    assert copied(stream.decide("d", weak(1), site="south")) == []
+    assert copied(stream.amend("a", weak(1), reason="Mistyped")) == ["b"]
+    assert copied(stream.amend("a", weak(), reason="It was right")) == []
+    assert screening.replay(stream.name, store=store_url).corrections == 3
+
+
 @pytest.mark.parametrize("format", [1, 2])
 def test_copies_at_any_sites_raise_an_alarm_each_time_they_double(trial, arrivals, format):
     stream = trial(format=format)

@@ -8,6 +8,7 @@ from screening.ledger.kinds.decision import Verdict
 from screening.ledger.kinds.follow_up import FollowUp
 from screening.ledger.kinds.request import check_answer
 from screening.ledger.position import Position
+from screening.ledger.settings import Settings
 from screening.ledger.standing import Standing
 from screening.tables.cells import quote
 
@@ -19,6 +20,9 @@ class Amendment(FollowUp, Verdict):
 
     request: int | None
     """The record of the request that this approves, or None if it is one person's act."""
+
+    def index_keys(self, settings: Settings) -> tuple[str, ...]:
+        return *super().index_keys(settings), *self.fingerprint_keys()
 
     def check_fits(self, standing: Standing, position: Position) -> None:
         if self.request is not None:

@@ -19,26 +19,30 @@ class FollowUp(Record):
         return (follow_up_key(settings.id_key(self.id), self.number),)
 
     def check_follows(self, position: Position) -> None:
-        standing = position.candidates.get(position.settings.id_key(self.id))
-        if standing is None or standing.id != self.id:
+        key = position.settings.id_key(self.id)
+        if key not in position.candidates or (standing := position.candidates.of(key)).id != self.id:
             raise unknown_id(position.settings, self.id)
         if self.number != standing.follow_ups + 1:
             raise InputError("Its number is not the next.")
         self.check_fits(standing, position)
 
     def apply(self, position: Position) -> None:
-        standing = position.candidates[position.settings.id_key(self.id)]
+        standing = position.candidates.of(position.settings.id_key(self.id))
         before = standing.tally()
-        standing.follow_ups = self.number
-        self.change(standing)
+        self.move(standing)
         counts = zip(position.tally, before, standing.tally(), strict=True)
         position.tally = Tally(*(total - old + new for total, old, new in counts))
+
+    def move(self, standing: Standing) -> None:
+        """Move the candidate past the record."""
+        standing.follow_ups = self.number
+        self.change(standing)
 
     def check_fits(self, standing: Standing, position: Position) -> None:
         """Raise an `InputError` unless the record fits where its candidate stands."""
 
     def change(self, standing: Standing) -> None:
-        """Move the candidate past the record."""
+        """Do to the candidate what this kind of record does."""
 
 
 def follow_up_key(id_key: str, number: int) -> str:
