@@ -17,7 +17,7 @@ from screening.streams.journal import Journal
 _SUFFIX = ".witness"
 _RECEIPT_BYTES = 84
 _FAILED_AT = struct.Struct("d")
-"""Follows the receipt: when the store last failed a turn, by the machine's monotonic clock."""
+"""Follows the receipt: when the store failed the latest turn, by the monotonic clock, or else 0."""
 _WAIT_SECONDS_MAX = 2.0
 
 
@@ -52,6 +52,8 @@ class Witness:
                 finally:
                     if (seen := self._journal.witness).seq > int(seq):
                         self._write(0, str(seen).encode().ljust(_RECEIPT_BYTES))
+                if self._failed_at():
+                    self._write(_RECEIPT_BYTES, _FAILED_AT.pack(0))
 
     def close(self) -> None:
         self._file.close()
@@ -59,18 +61,19 @@ class Witness:
     @contextmanager
     def _unless_store_hangs(self, asked: float) -> Iterator[None]:
         """Behind a store that hangs, each waiter would add a timeout. Behind slow work, it waits on."""
-        if time.monotonic() - asked > _WAIT_SECONDS_MAX:
-            (failed_at,) = _FAILED_AT.unpack(self._read(_RECEIPT_BYTES, _FAILED_AT.size))
-            if failed_at > asked:
-                raise StoreError(
-                    f"{self._journal.store.location} failed the request that this one was waiting behind. "
-                    "The server's log has the cause. Send the same request again."
-                )
+        if time.monotonic() - asked > _WAIT_SECONDS_MAX and self._failed_at() > asked:
+            raise StoreError(
+                f"{self._journal.store.location} failed the request that this one was waiting behind. "
+                "The server's log has the cause. Send the same request again."
+            )
         try:
             yield
         except StoreError:
             self._write(_RECEIPT_BYTES, _FAILED_AT.pack(time.monotonic()))
             raise
+
+    def _failed_at(self) -> float:
+        return float(*_FAILED_AT.unpack(self._read(_RECEIPT_BYTES, _FAILED_AT.size)))
 
     def _read(self, offset: int, size: int) -> bytes:
         self._file.seek(offset)

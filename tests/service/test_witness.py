@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import screening
+from screening.errors import StoreError
 from screening.ledger.reading import PAGE_RECORDS
 from screening.service import witness
 from screening.study.scenarios import Scenario
@@ -61,3 +62,17 @@ def test_behind_a_store_that_hangs_requests_share_its_timeout(model, tmp_path, s
             errors = [str(each.exception()) for each in [pool.submit(served.refresh) for _ in range(8)]]
     assert sum("Timeout" in error for error in errors) == 1
     assert sum("was waiting behind" in error for error in errors) == 7
+
+
+def test_a_failure_that_a_later_turn_has_got_past_refuses_no_waiter(stream, api, start_worker, monkeypatch):
+    waiter, other = (
+        each.app.state.worker.streams.get("stage-2") for each in (api, start_worker(api.config.store))
+    )
+
+    def meanwhile():
+        with pytest.raises(StoreError), other.witness.turn():
+            raise StoreError("One reply was lost.")
+        other.refresh()
+
+    monkeypatch.setattr(waiter.stream.journal, "catch_up", meanwhile)
+    assert waiter.refresh().status == "open"
