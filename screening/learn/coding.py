@@ -13,7 +13,7 @@ from screening.errors import InputError
 from screening.learn.columns import Labels, Mask, missing_flag, recode_example, refuse_rows
 from screening.learn.missing_codes import suspects
 from screening.learn.options import Options
-from screening.tables.cells import fold, label_key, quote
+from screening.tables.cells import fold, quote
 from screening.tables.notation import as_number
 from screening.tables.vocabulary import answer, bare, says_missing
 
@@ -27,6 +27,8 @@ _GOOD_EVENT = re.compile(
 )
 _NEGATION = re.compile(r"\b(no|not|non|without|free)\b|^(non|un)|free$")
 _BLANK_SHARE_MAX = 0.15
+_STRAY = 10
+"""A value is stray if blanks outnumber it so many times."""
 
 
 class Coding(NamedTuple):
@@ -126,36 +128,38 @@ def check_events(events: Labels, timed: Mask) -> None:
                 f"Pass {missing_flag(column, [name])} to drop those rows, or "
                 f"{recode_example(view, column, name, name)} to count them as censored.",
             )
-    says_censored = any(answer(name) is False or _NO_EVENT.search(fold(bare(name))) for name in events.names)
-    many = not says_censored and _blanks(events, timed).sum() > _BLANK_SHARE_MAX * timed.sum()
-    if len(events.names) == 1 or many:
-        refuse_one_side(events, timed)
+    refuse_one_side(events, timed, _NO_EVENT)
 
 
-def _blanks(labels: Labels, among: Mask) -> Mask:
-    """The rows whose cell is empty, and not a code for missing."""
-    if not (labels.codes < 0).any():
-        return labels.codes < 0
-    texts = labels.view.texts(labels.column)[0]
-    blank: Mask = np.array([texts[row] is None for row in labels.rows.tolist()])
-    return among & blank
+def refuse_one_side(labels: Labels, among: Mask | None = None, no: re.Pattern[str] | None = None) -> None:
+    """A flag that is Y or blank, as CDISC writes them, would lose everyone on its other side.
 
-
-def refuse_one_side(labels: Labels, among: Mask) -> None:
-    """A flag that is Y or blank, as CDISC writes them, would lose everyone on its other side."""
+    A stray N does not change that. `no` finds further words for no, and is given for a column of events.
+    """
     view, column = labels.view, labels.column
-    if not labels.names or view.codebook(column).is_swapped(None):
+    if not labels.names or not (labels.codes < 0).any() or view.codebook(column).is_swapped(None):
         return
-    said = answer(labels.names[0]) if len(labels.names) == 1 else True
-    other = {"1": "0", "0": "1"}.get(labels.names[0], "Y" if said is False else "N")
+    among = np.ones(len(labels.rows), dtype=bool) if among is None else among
+    texts = view.texts(column)[0]
+    blank = among & np.array([texts[row] is None for row in labels.rows.tolist()])
+    said, noes = answer(labels.names[0]), []
+    if len(labels.names) > 1:
+        said = True
+        noes = [
+            name for name in labels.names if answer(name) is False or (no and no.search(fold(bare(name))))
+        ]
+        stray = _STRAY * sum(labels.equal(name).sum() for name in noes) < blank.sum()
+        if not (stray and (no or labels.yes) and blank.sum() > _BLANK_SHARE_MAX * among.sum()):
+            return
+    other = noes[0] if noes else {"1": "0", "0": "1"}.get(labels.names[0], "Y" if said is False else "N")
+    held = f"hardly any row says {quote(other)}" if noes else f"the other rows hold only {labels.listed()}"
     refuse_rows(
         view,
         column,
-        labels.rows[_blanks(labels, among)],
-        f"It is empty, and the other rows hold only {labels.listed()}, so one whole side of the outcome "
-        "would be dropped as missing.",
-        f"If empty means {'yes' if said is False else 'no'}, pass {recode_example(view, column, '', other)}. "
-        f"If it means missing, pass {missing_flag(column, [''])}.",
+        labels.rows[blank],
+        f"It is empty, and {held}, so one whole side of the outcome would be dropped as missing.",
+        f"Pass {recode_example(view, column, '', other)} if empty means {'yes' if said is False else 'no'}, "
+        f"or {missing_flag(column, [''])} if it means missing.",
     )
 
 
@@ -179,21 +183,20 @@ def order_outcomes(
         return ending_in(labels.find(options.better, "--better", notices)), (0.0, 1.0)
     if (yes := labels.yes) is not None:
         no, _ = ending_in(yes)
-        # Of the labels that are coded backwards, only Yes and No themselves have always counted as 1 and 0.
-        if code[yes] < code[no] and label_key(yes) != "1":
-            if options.lower_is_better:
-                raise InputError(f"{holds}, so the lower one may be either. {ask}")
-            notices.append(
-                f"{quote(yes)} was read as the better value of {quote(labels.column)}, though its code is "
-                f"the lower. {ask}"
-            )
         title = labels.view.codebook(labels.column).label or labels.column
-        if _merit(title) == (1 if options.lower_is_better else -1):
-            notices.append(
-                f"{quote(no if options.lower_is_better else yes)} was read as the better value of "
-                f"{quote(title)}, whose name suggests the opposite. {ask}"
-            )
-        return (no, yes), (0.0, 1.0)
+        by_words = no if options.lower_is_better else yes
+        by_name = {1: yes, -1: no}.get(_merit(title))
+        # Yes and No themselves count as 1 and 0, whatever their codes. Other labels may be meant by either.
+        backwards = code[yes] < code[no] and (fold(yes), fold(no)) != ("yes", "no")
+        if backwards and options.lower_is_better and by_name is None:
+            raise InputError(f"{holds}, so the lower one may be either. {ask}")
+        better = by_name if backwards and by_name else by_words
+        read = f"{labels.shown(better)} was read as the better value of {quote(title)}"
+        if backwards:
+            notices.append(f"{read}, whose codes run against its labels. {ask}")
+        elif by_name not in (None, better):
+            notices.append(f"{read}, whose name suggests the opposite. {ask}")
+        return ((no, yes) if better == by_words else (yes, no)), (0.0, 1.0)
     if np.isnan(list(code.values())).any():
         raise InputError(f"{holds}. {ask}")
 

@@ -26,6 +26,7 @@ from screening.tables.vocabulary import is_limit, says_missing
 _CATEGORIES_INFERRED_MAX = 50
 _BANDS_MAX = 10
 _COUNTS_MAX = 10
+_MEASUREMENTS_MIN = 4
 _ONLY_DIGITS = re.compile(r"[-+−]?[.,]?\d[\d.,' ]*([eE][-+]?\d+)?")
 _STARTS_WITH_DIGITS = re.compile(r"[-+−<>≤≥=~$€£ ]*\d")
 
@@ -146,13 +147,16 @@ def _refuse_measurements(
     ]
     # With 0, 1, 2 and "3+", or with "<5", 5, 6 and "7+", every value that a candidate can have is a category.
     starts = plain[:1] in ([], [0], [1]) or any(word.startswith(("<", "≤")) for word, _ in limits)
-    counts = starts and len(plain) <= _COUNTS_MAX and bool((np.diff(plain) == 1).all())
+    # So it is on a scale that begins higher, such as 6, 7 and ">=8", if the user calls it one.
+    counts = (starts or numbers is None) and len(plain) <= _COUNTS_MAX and bool((np.diff(plain) == 1).all())
     if limits and not counts:
         refuse_words(view, column, Numbers(np.empty(0), limits, []))
     if numbers is None:
         return
     only_missing = all(says_missing(word) for word, _ in numbers.words)
-    if not _looks_categorical(labels) or (only_missing and not counts):
+    # One word among many numbers, such as "negative", is a limit by another name.
+    one_word = len(words) == 1 and len(plain) >= _MEASUREMENTS_MIN
+    if not _looks_categorical(labels) or ((only_missing or one_word) and not counts):
         advice = f"If the values are categories, pass --categorical {shell_word(column)}."
         refuse_words(view, column, numbers, "" if limits and plain else advice)
 

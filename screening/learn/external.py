@@ -10,11 +10,12 @@ from screening.errors import InputError
 from screening.learn.coding import marks_censoring, refuse_one_side
 from screening.learn.columns import Labels, Positions, listed, refuse_rows
 from screening.learn.flags import recodes_by_column, text_of
+from screening.learn.groups import Rows
 from screening.learn.numbers import check_values, numbers_in, refuse_words
 from screening.learn.options import Options, names
 from screening.learn.outcomes import Outcomes, read_events, read_outcomes, rows_in_arms, scores_of
 from screening.learn.patients import pick_patients
-from screening.learn.repeats import Rows, check_repeats
+from screening.learn.repeats import check_repeats
 from screening.learn.trial import Trial
 from screening.learn.view import View, shell_word
 from screening.model.codebook import Codebook
@@ -173,7 +174,7 @@ def _read(whole: Translated, trial: Trial, options: Options, notices: list[str])
     if trial.events is not None:
         events = read_events(follow_up, trial.events.column, rows, values, trial.events.names)
         _check_events(follow_up, events, trial.events, str(coding.event))
-    outcomes = read_outcomes(baseline, arms, values, events, coding, options, patients.dropped)
+    outcomes = read_outcomes(baseline, arms, values, events, coding, options, patients)
     if not len(outcomes.rows):
         raise InputError(f"{name}: no row is in either arm and has an outcome. Fill it, or leave it out.")
     inputs = np.full((len(outcomes.rows), len(options.inputs)), np.nan)
@@ -205,13 +206,13 @@ def _check_arms(arms: Labels, trial: Trial) -> None:
     if not set(compared) <= set(arms.names) and not set(arms.names) <= set(trial.arms.names):
         raise InputError(
             f"{arms.place}: the arms are {listed(arms.names)}, and the trial's are {listed(compared)}. "
-            f"Translate each with {recode_flag(arms.column)}, where NA as the new value drops the rows."
+            f"Translate each with {translation(arms.column)}, where NA as the new value drops the rows."
         )
 
 
 def _check_events(table: Translated, events: Labels, ours: Labels, event: str) -> None:
     column, own_name = events.column, table.own_name(events.column)
-    mend = f"Translate each value to the trial's with {recode_flag(column)}."
+    mend = f"Translate each value to the trial's with {translation(column)}."
     meaning = f"{quote(event)} means the event in the trial"
     others = set(events.names) - set(ours.names)
     if others and not (ours.names == [ours.yes] and events.yes):
@@ -239,14 +240,13 @@ def _read_outcome(
         check_values(table, column, rows, numbers.values, notices, trial.outcomes.values)
         return numbers.values
     labels = Labels(table, column, rows, order, numbers=True)
-    if len(labels.names) == 1:
-        refuse_one_side(labels, np.ones(len(rows), dtype=bool))
+    refuse_one_side(labels)
     if not set(labels.names) <= set(order):
         held = Labels(table, column, rows).names
         held = held if len(held) <= 12 else [*held[:12], "…"]
         raise InputError(
             f"{labels.place}: it holds {printable(', '.join(held))}, and in the trial it holds "
-            f"{printable(', '.join(order))}. Translate each value with {recode_flag(column)}, "
+            f"{printable(', '.join(order))}. Translate each value with {translation(column)}, "
             "where NA as the new value drops the rows."
         )
     return scores_of(labels, trial.coding)
@@ -279,10 +279,10 @@ def _read_covariate(
 def translate_or_ignore(column: str) -> str:
     """How to mend a covariate that is coded differently."""
     return (
-        f"Correct the file, translate each value with {recode_flag(column)}, "
+        f"Correct the file, translate each value with {translation(column)}, "
         f"or do without it there with --external-ignore {shell_word(column)}."
     )
 
 
-def recode_flag(column: str) -> str:
+def translation(column: str) -> str:
     return f"--external-recode {shell_word(column)} OLD NEW"

@@ -7,7 +7,7 @@ import numpy as np
 from screening.conformal import Floats
 from screening.learn.columns import Positions, among, missing_flag, recode_example, refuse, refuse_rows
 from screening.learn.flags import EVERY_COLUMN
-from screening.learn.missing_codes import suspects
+from screening.learn.missing_codes import as_typed, suspects
 from screening.learn.view import View, shell_word
 from screening.model.codebook import Numbers, word_number
 from screening.tables import Problem
@@ -71,7 +71,7 @@ def check_values(
     beside: Sequence[float] | Floats = (),
 ) -> None:
     """Stop at a code for missing, and beyond a hard limit. `beside` holds other values known to be real."""
-    book = view.codebook(column)
+    book, values = view.codebook(column), as_typed(values)
 
     def stop(codes: list[float], cause: str) -> None:
         texts = [f"{code:.15g}" for code in codes]
@@ -81,7 +81,7 @@ def check_values(
             rows[values == codes[0]],
             f"{texts[0]} {cause}.",
             f"If it means missing, pass {missing_flag(column, texts)}. "
-            f"If it is real, say so with --recode {shell_word(column)} {texts[0]} {texts[0]}.",
+            f"If it is real, --recode {shell_word(column)} {texts[0]} {texts[0]} says so.",
         )
 
     labelled = [code for code, label in book.number_labels.items() if says_missing(label)]

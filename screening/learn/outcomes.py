@@ -11,6 +11,7 @@ from screening.learn.coding import Coding, check_events, order_outcomes, refuse_
 from screening.learn.columns import Labels, Mask, Positions, missing_flag, refuse_rows
 from screening.learn.numbers import check_values, numbers_in, refuse_words
 from screening.learn.options import Options, names
+from screening.learn.patients import Patients
 from screening.learn.survival import beyond_follow_up, jackknife
 from screening.learn.view import View
 from screening.model.summary import Arm
@@ -111,8 +112,8 @@ def read_trial_outcome(
             f"worse. Merge the others into them with {view.recode_flag(column)} OLD NEW, or drop them with "
             f"{missing_flag(column, ['VALUE'])}."
         )
+    refuse_one_side(labels)
     if len(labels.names) < 2:
-        refuse_one_side(labels, np.ones(len(rows), dtype=bool))
         return coding, numbers.values
     order, scores = order_outcomes(labels, numbers.values, options, notices)
     coding = coding._replace(outcomes=order, scores=scores)
@@ -132,15 +133,15 @@ def read_outcomes(
     events: Labels | None,
     coding: Coding,
     options: Options,
-    dropped: dict[str, int],
+    patients: Patients,
 ) -> Outcomes:
     """`arms` and `events` have a label for every patient, and `values` a number for those in either arm."""
     rows = rows_in_arms(arms, coding)
     no_arm = int((arms.codes < 0).sum())
-    dropped = dropped | {"no arm": no_arm, "in another arm": len(baseline) - len(rows) - no_arm}
+    dropped = patients.dropped | {"no arm": no_arm, "in another arm": len(baseline) - len(rows) - no_arm}
     treated = arms.equal(coding.treated)[rows]
 
-    known, happened = ~np.isnan(values), None
+    known, happened = ~np.isnan(values) & ~np.isin(rows, patients.absent), None
     if events is not None and coding.event is not None:
         mend = f"Correct it. If it means missing, pass {missing_flag(options.outcome, ['VALUE'])}."
         refuse_rows(events.view, options.outcome, rows[values < 0], "The time is negative.", mend)

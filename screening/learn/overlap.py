@@ -8,7 +8,7 @@ import numpy as np
 from screening.conformal import Floats
 from screening.errors import InputError
 from screening.learn.columns import CODED_ROWS_MIN, Mask, row_keys
-from screening.learn.external import External, recode_flag, translate_or_ignore
+from screening.learn.external import External, translate_or_ignore, translation
 from screening.learn.options import Options
 from screening.learn.trial import Trial
 from screening.model.schema import Covariate
@@ -160,7 +160,7 @@ def _refuse_other_outcome(external: External, trial: Trial, options: Options) ->
     if options.event is None and len(our_codes) == 2 and not np.isin(their_codes, our_codes).all():
         raise InputError(
             f"{external.name}, column {quote(options.outcome)}: it {_extent(their_codes)}, and in the trial "
-            f"it {_extent(our_codes)}. Translate each value with {recode_flag(options.outcome)}."
+            f"it {_extent(our_codes)}. Translate each value with {translation(options.outcome)}."
         )
 
 

@@ -21,8 +21,10 @@ _NUMBER = r"(?:id(?:num)?|no|nr|num|number|code|identifier)"
 _ID_NAME = re.compile(
     rf"{_PERSON}{_NUMBER}?|(?:p|pt|pat|record|case|study|rand|screening){_NUMBER}|id(?:{_NUMBER}|{_PERSON})?|mrn"
 )
-_OCCASION_NAME = re.compile(r"param|visit|event|instance|instrument|week|month|day|time|period|wave|occasion")
-_OCCASIONS_MAX = 50
+_OCCASION_NAME = re.compile(
+    r"param|visit|event|instance|instrument|week|month|day|time|period|wave|occasion|cycle|session"
+)
+OCCASIONS_MAX = 50
 _COLUMNS_SEARCHED_MAX = 200
 
 
@@ -52,6 +54,8 @@ class Patients(NamedTuple):
     rows: Positions
     """Each patient's first row in the table that was given."""
     dropped: dict[str, int]
+    absent: Sequence[int] = ()
+    """The patients who have no outcome even where an empty cell is recoded, since they have no such cell."""
 
 
 def id_columns(table: Table, declared: Declared) -> list[str]:
@@ -63,6 +67,16 @@ def id_columns(table: Table, declared: Declared) -> list[str]:
     elif any(fold(name).startswith("redcap_") for name in table.columns[1:]):
         found.insert(0, table.columns[0])
     return [name for name in {fold(name): name for name in found}.values() if not table.has_twice(name)]
+
+
+def names_occasions(column: str) -> bool:
+    """Whether a column is named as one of visits or parameters is."""
+    return _OCCASION_NAME.search(fold(column)) is not None
+
+
+def unused_columns(table: Table, used: Sequence[str]) -> list[str]:
+    taken = set(map(fold, used))
+    return [name for name in table.columns if fold(name) not in taken and not table.has_twice(name)]
 
 
 def pick_patients(
@@ -118,7 +132,11 @@ def _join(
         "the patient has only the outcome's row": int((picked & ~included).sum()),
         "not picked by --where": int((~picked & ~included).sum()),
     }
-    return Patients(baseline, outcome, first, dropped)
+    absent = ~np.isin(patient[first], patient[later])
+    empty = np.array([text is None for text in outcome.texts(own_name(options.outcome))[0]])
+    # Where only those with the event have a row at all, a recode of the empty cell can only mean the others.
+    lost = np.flatnonzero(absent).tolist() if (empty & ~absent).any() else []
+    return Patients(baseline, outcome, first, dropped, lost)
 
 
 class _Condition:
@@ -192,18 +210,14 @@ def _one_value(table: Table, column: str, rows: Mask, patient: Positions, flag: 
 
 def how_to_pick(table: Table, row: int, other: int, flag: str, used: Sequence[str]) -> str:
     """The flag, with the column that most likely tells two rows of one patient apart."""
-    unused = [
-        name for name in table.columns if fold(name) not in map(fold, used) and not table.has_twice(name)
-    ]
-    for column in sorted(unused, key=lambda name: not _OCCASION_NAME.search(fold(name)))[
-        :_COLUMNS_SEARCHED_MAX
-    ]:
+    likeliest = sorted(unused_columns(table, used), key=lambda name: not names_occasions(name))
+    for column in likeliest[:_COLUMNS_SEARCHED_MAX]:
         try:
             texts = table.texts(column)[0]
         except InputError:
             continue
         levels = _levels(texts)
-        few = _OCCASIONS_MAX if _OCCASION_NAME.search(fold(column)) else min(12, len(table) // 10)
+        few = OCCASIONS_MAX if names_occasions(column) else min(12, len(table) // 10)
         if texts[row] != texts[other] and len(levels) <= few:
             return f"{flag} {shell_word(f'{column}=VALUE')} (it holds {listed(levels)})"
     return f"{flag} COL=VALUE"

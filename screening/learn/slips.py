@@ -31,8 +31,8 @@ def query_slips(labels: Labels, notices: list[str]) -> None:
                 column,
                 labels.rows[labels.codes == rare],
                 f"{quote(name)} is nearly {quote(other)}, which {counts[common]:,} rows have.",
-                f"If they are the same, pass {recode_example(view, column, name, other)}. "
-                f"If not, say so with {recode_example(view, column, name, name)}.",
+                f"Pass {recode_example(view, column, name, other)} if they are the same, "
+                f"or {recode_example(view, column, name, name)} if they are not.",
             )
         if _one_letter_apart(keys[rare], keys[common]) or _is_initial(keys[rare], keys[common], keys):
             notices.append(

@@ -13,11 +13,12 @@ from screening.learn.columns import Labels, Positions, among, listed, refuse, re
 from screening.learn.covariates import number_covariate, read_covariate
 from screening.learn.dictionary import Dictionary
 from screening.learn.flags import EVERY_COLUMN, recodes_by_column, values_by_column
+from screening.learn.groups import Rows
 from screening.learn.numbers import check_values, read_numbers
 from screening.learn.options import Options, names
 from screening.learn.outcomes import Outcomes, read_events, read_outcomes, read_trial_outcome, rows_in_arms
 from screening.learn.patients import Picking, pick_patients
-from screening.learn.repeats import Rows, check_repeats
+from screening.learn.repeats import check_repeats
 from screening.learn.slips import query_slips
 from screening.learn.view import Declared, View
 from screening.model.schema import Covariate, Schema
@@ -60,6 +61,11 @@ def read_trial(table: Table, options: Options, notices: list[str], external: Seq
     patients = pick_patients(table, picking.within(table.has), options, declared)
     baseline, follow_up = View(patients.baseline, declared), View(patients.outcome, declared)
     arms = Labels(baseline, options.treatment, np.arange(len(baseline)))
+    if not arms.names and picking.where:
+        raise InputError(
+            f"{arms.place}: it is empty in the rows that --where picks. If those hold the outcome, "
+            "name them with --outcome-where in place of --where."
+        )
     query_slips(arms, notices)
     coding = choose_arms(arms, options, notices)
     rows = rows_in_arms(arms, coding)
@@ -74,13 +80,18 @@ def read_trial(table: Table, options: Options, notices: list[str], external: Seq
         events = read_events(follow_up, options.event, rows, values)
         query_slips(events, notices)
         coding = coding._replace(event=choose_event(events, options, notices))
-    outcomes = read_outcomes(baseline, arms, values, events, coding, options, patients.dropped)
+    outcomes = read_outcomes(baseline, arms, values, events, coding, options, patients)
     rows = outcomes.rows
     if not len(rows) or outcomes.values.min() == outcomes.values.max():
         raise InputError(
             f"{table.name}, column {quote(options.outcome)}: the outcome is empty or the same in every row. "
             "Give --outcome another column"
             + (", or take it from another row with --outcome-where." if picking.where else ".")
+        )
+    if picking.outcome_where and len(set(outcomes.treated.tolist())) < 2:
+        raise InputError(
+            f"{table.name}: only one arm has an outcome in the rows that --outcome-where names. "
+            "If each arm has an event of its own, give --outcome-where once for each."
         )
     outcomes.check_follow_up(options, table.name, each_arm=True)
     _refuse_no_room(outcomes, options, f"{table.name}, column {quote(options.outcome)}")

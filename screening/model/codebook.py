@@ -10,6 +10,7 @@ from pydantic import model_validator
 from screening.conformal import Floats
 from screening.errors import InputError
 from screening.frozen import Frozen
+from screening.model.likely_codes import in_single_precision
 from screening.tables import Problem
 from screening.tables.cells import MAX_MAGNITUDE, fold, label_key, parse_label, quote
 from screening.tables.columns import Positions, Words
@@ -188,7 +189,8 @@ class Codebook(Description):
     def special_numbers(self) -> dict[float, str]:
         """The numbers that may not stand for themselves, each with its text."""
         keys = [*self._swaps, *self.recoded_to, *self._labelled]
-        return {number: key for key in keys if (number := as_number(key)) is not None}
+        exact = {number: key for key in keys if (number := as_number(key)) is not None}
+        return {in_single_precision(number): key for number, key in exact.items() if number % 1} | exact
 
     @cached_property
     def recoded_to(self) -> frozenset[str]:

@@ -11,25 +11,18 @@ import numpy as np
 from screening.conformal import Floats
 from screening.errors import InputError
 from screening.model.codebook import Codebook, Description, listed_choices, word_number
+from screening.model.likely_codes import called_real, far_codes, in_single_precision
 from screening.tables import Problem, Table
 from screening.tables.cells import fold, label_key, parse_label, parse_number, quote
+from screening.tables.columns import Positions
 from screening.tables.notation import number_or_word
 from screening.tables.vocabulary import NO, YES, Text, find_name, name_positions, says_missing
 
 Value = float | str | None
 
-_EMPTY = "It is empty, and the trial had no gaps in this covariate."
+_EMPTY = "It is empty, and the trial had no missing values in this covariate."
 _CATEGORIES_LISTED_MAX = 30
 _NO_CODEBOOK = Codebook()
-_NINES = (99, 99.9, 99.99, 999.9, 999.99, 9999.9)
-_LONG_CODES = [10**digits * ninths // 9 for digits in range(3, 8) for ninths in (7, 8)] + [
-    10**digits - less for digits in range(3, 10) for less in (1, 2, 3)
-]
-MISSING_CODES = frozenset(
-    [sign * float(code) for code in (*_NINES, *_LONG_CODES) for sign in (1, -1)]
-    + [-7.0, -8.0, -9.0, -77.0, -88.0, -97.0, -98.0]
-)
-"""The numbers that are so often written for "missing" that a single one raises doubt."""
 
 
 class Choice(NamedTuple):
@@ -168,11 +161,13 @@ class Covariate(Description):
         cell = number_or_word(value)
         number = self._book.number(cell)
         if isinstance(number, str):
-            number = self._word(number)
+            return self._word(number)
         return self._gap(cell) if number is None else self._checked(number, self._doubtful)
 
     def parse_logged(self, value: object) -> float:
         """One value of the log as an input. It has been recoded already."""
+        if type(value) is float and value in self._numbers:
+            return value + 0.0
         if type(value) is str and value in self._own_positions:
             return self._own_positions[value]
         parsed = parse_number(value) if self.categories is None else self._position(parse_label(value))
@@ -197,24 +192,26 @@ class Covariate(Description):
         return *self._book.limits, frozenset([0.0, *special])
 
     def _number_column(self, table: Table) -> tuple[Floats, list[Problem], dict[int, str]]:
-        causes: dict[int, str] = {}
+        words: list[tuple[str, Positions]] = []
         if self.codebook is None:
             values, problems = table.numbers(self.name)
         else:
             values, words, problems = self.codebook.numbers(self.name, *table.numbers_and_words(self.name))
-            for word, rows in words:
-                try:
-                    values[rows] = self._word(word)
-                except InputError as error:
-                    causes |= dict.fromkeys(rows.tolist(), str(error))
         if self._numbers:
             unusual = ~np.isin(values, self._numbers)
         else:
             unusual = ~((values >= self.low) & (values <= self.high))
+        causes: dict[int, str] = {}
+        for word, rows in words:
+            unusual[rows] = False
+            try:
+                values[rows] = self._word(word)
+            except InputError as error:
+                causes |= dict.fromkeys(rows.tolist(), str(error))
         rows = np.flatnonzero(unusual)
         gaps = np.isnan(values[rows])
         if not self.gaps:
-            causes = dict.fromkeys(rows[gaps].tolist(), self._no_gaps) | causes
+            causes |= dict.fromkeys(rows[gaps].tolist(), self._no_gaps)
         rows = rows[~gaps]
         if not self._numbers:
             low, high = self._book.limits
@@ -259,10 +256,12 @@ class Covariate(Description):
         return float(position)
 
     def _word(self, word: str) -> float:
-        number = word_number(word, self.low, self.high)
+        number = called_real(word) if self.continuous else None
+        if number is None:
+            number = word_number(word, self.low, self.high)
         if number is None:
             raise InputError(self._no_code(word) if self._numbers else f"{quote(word)} is not a number.")
-        return number
+        return self._checked(number, frozenset())
 
     def _gap(self, cell: float | Text | None) -> float:
         if not self.gaps:
@@ -278,12 +277,15 @@ class Covariate(Description):
         elif number in doubtful:
             raise InputError(
                 f"{_digits(number)} looks like a code for missing, for the trial's values run from "
-                f"{self.low:g} to {self.high:g}. If it was measured, add a decimal: {number:.2f}1."
+                f'{self.low:g} to {self.high:g}. If it was measured, write "{_digits(number)} (real)".'
             )
         return number
 
     def _no_code(self, value: float | str) -> str:
         labels = {_digits(number): self.words(number) for number in self._numbers}
+        if isinstance(value, float) and says_missing(label := self._book.number_labels.get(value, "")):
+            mend = "Leave it empty." if self.gaps else "The trial had no missing values in this covariate."
+            return f"{_digits(value)} stands for {quote(label)}. {mend}"
         if self.binary and all(code == label for code, label in labels.items()):
             codes = f"two codes, {self.low:g} and {self.high:g}"
         else:
@@ -316,21 +318,12 @@ class Covariate(Description):
 
     @cached_property
     def _doubtful(self) -> frozenset[float]:
-        """The likely codes for missing that lie far outside the trial's range, and not within its limits."""
+        """The likely codes for missing, which are refused unless they are called real."""
         if self.codebook is None:
             return frozenset()
-        low, high, spread = self.low, self.high, self.high - self.low
-
-        def is_far(code: float) -> bool:
-            if code > high:
-                return code - high > spread and (self.maximum is None or code == self.maximum)
-            if self.minimum is not None and code != self.minimum:
-                return False
-            if low >= 0 > code:
-                return code < -9 or low - code > spread / 4
-            return code < -9 and low - code > spread
-
-        return frozenset(code for code in MISSING_CODES if is_far(code) and not self._book.is_named(code))
+        far = far_codes(self.low, self.high, self.minimum, self.maximum)
+        codes = [code for code in far if not self._book.is_named(code)]
+        return frozenset([*codes, *(in_single_precision(code) for code in codes if code % 1)])
 
     @cached_property
     def _positions(self) -> dict[str, int]:

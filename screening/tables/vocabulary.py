@@ -20,9 +20,9 @@ _NUMBERED = (
 )
 _NUMBER = r"[-+−]?[.,]?\d[\d.,]*"
 _LIMIT = re.compile(
-    rf"(?:[<>≤≥]=?|=[<>]|(?:over|under|above|below|(?:more|less|greater)than)(?=\d)){_NUMBER}"
+    rf"(?:[<>≤≥]|=[<>])[^<>]+|(?:over|under|above|below|(?:more|less|greater)than)(?=\d){_NUMBER}"
     rf"|{_NUMBER}(?:\+|[<>≤≥]=?|(?:or|and)(?:more|less|over|under|above|below|older|younger|greater))"
-    r"|[<>](?:l?lo[dq]|uloq)|blq|bql|bloq"
+    r"|blq|bql|bloq"
 )
 _MISSING = re.compile(
     r"(?:(?:system|user|data|value) )?missing(?: (?:data|values?))?|unknown|refus(?:ed|al)|declined"

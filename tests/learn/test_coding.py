@@ -224,3 +224,26 @@ def test_a_covariate_that_is_set_or_blank_takes_nothing_else(flag, other):
         model.schema["diab"].parse(other)
     diab = fit(table, recode={"diab": {"": other}}).schema["diab"]
     assert [diab.parse(value) for value in (None, other, flag)] == [0, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("name", "lower", "better"),
+    [("resp", False, "True"), ("died", False, "False"), ("died", True, "False"), ("cured", True, "True")],
+)
+def test_an_outcome_whose_codes_run_against_its_labels_goes_by_its_name_and_warns(
+    tmp_path, name, lower, better
+):
+    frame = patients().assign(**{name: 2 - responders().score})
+    table = sav(tmp_path / "t.sav", frame, {name: {1: "True", 2: "False"}})
+    model = fit(table, outcome=name, lower_is_better=lower)
+    assert_same_fit(model, fit(table, outcome=name, better=better))
+    assert "codes run against its labels" in warned(model)
+
+
+@pytest.mark.parametrize("keywords", [{"outcome": "status"}, CENSORED], ids=["outcome", "event"])
+def test_a_stray_no_does_not_hide_a_flag_that_is_yes_or_blank(keywords):
+    table = changed(worded(survivors(), "status", None, "Y"), "status", [0, 3], "N")
+    with pytest.raises(InputError, match=r'hardly any row says "N".*--recode status .. N'):
+        fit(table, **keywords)
+    assert_same_fit(fit(table, **keywords, recode={"status": {"": "N"}}), fit(survivors(), **keywords))
+    assert fit(table, **keywords, missing="status=").summary.trial.dropped == {"no outcome": 52}

@@ -178,3 +178,9 @@ def test_the_command_takes_every_flag_as_the_library_does(written, tmp_path):
     assert screening.load(tmp_path / "m").sha256 == model.sha256
     again = run("fit", tmp_path / "trial.csv", *flags.split(), *files, written(PLAIN), "--force", status=2)
     assert "one of the tables" in again.stderr
+
+
+def test_a_candidates_code_for_unknown_is_told_apart_from_a_wrong_code():
+    dictionary = {"name": ["diab"], "choices": ["0, No | 1, Yes | 9, Unknown"]}
+    with pytest.raises(InputError, match='9 stands for "Unknown"'):
+        fit(patients(), dictionary=dictionary).schema["diab"].parse(9)

@@ -41,7 +41,7 @@ def events(frame):
         (visits(patients()).rename(columns={"usubjid": "Tier"}), {"covariates": "diab"}, 'column "Tier"'),
         (visits(patients()).assign(marker=np.arange(480)), {}, "480 rows for 160 ids"),
         (changed(visits(patients(), (0, 12)), "score", slice(0, None, 2), None), {}, "320 rows for 160 ids"),
-        (events(patients()), {}, "--where redcap_event_name=VALUE.*--outcome-where"),
+        (events(patients()), {}, "rows with --outcome-where redcap_event_name=VALUE"),
         (pd.concat([patients(), patients()[:1]]), {}, "161 rows for 160 ids"),
         (changed(patients(), "usubjid", [9], "S-0-004"), {}, "160 rows for 159 ids"),
         (pd.concat([patients(), patients().eval("arm = 1 - arm")]).drop(columns="usubjid"), {}, "crossover"),
@@ -65,6 +65,63 @@ def events(frame):
 def test_several_rows_for_one_patient_stop_the_fit(table, keywords, cause):
     with pytest.raises(InputError, match=cause):
         fit(table, **keywords)
+
+
+def parameters(frame):
+    """The baseline value differs between a patient's rows, so their covariates do not repeat."""
+    rows = [
+        frame.assign(PARAMCD=name, marker=frame.marker + shift) for shift, name in enumerate(["SBP", "DBP"])
+    ]
+    return pd.concat(rows, ignore_index=True).assign(STUDYID="X")
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [
+        (parameters(patients(1)).rename(columns={"usubjid": "Nummer", "PARAMCD": "Week"}), 'column "Nummer"'),
+        (parameters(patients(1))[: ROWS + 25].rename(columns={"usubjid": "PT"}), "185 rows for 160 ids"),
+        (parameters(patients(1)).drop(columns="usubjid"), 'holds "SBP", "DBP".*--where PARAMCD=VALUE'),
+    ],
+    ids=["an id by any name", "few return", "no id"],
+)
+def test_a_column_of_occasions_gives_away_repeats_whose_covariates_vary(table, cause):
+    with pytest.raises(InputError, match=cause):
+        fit(table)
+    with pytest.raises(InputError, match=f"the external table.*{cause}"):
+        fit(patients(), external=table)
+    assert fit(table, distinct_patients=True).summary.trial.rows_used == len(table)
+
+
+def test_each_patients_last_visit_and_randomised_clusters_are_no_repeats():
+    last = patients().assign(AVISIT=np.resize(["Week 12"] * 4 + ["Week 8"], ROWS))
+    assert not warned(fit(last))
+    assert 'Check the column "AVISIT"' in warned(fit(last.drop(columns="usubjid")))
+    clusters = patients().sort_values("arm").assign(usubjid=np.arange(ROWS) // 4)
+    clusters = clusters.rename(columns={"usubjid": "ward"}).assign(month=clusters.age % 6)
+    assert_same_fit(fit(clusters), fit(clusters.drop(columns=["ward", "month"])))
+
+
+def test_a_patient_with_no_row_for_the_outcome_is_not_counted_as_an_empty_flag():
+    frame = patients().assign(score=lambda table: np.where(table.score > 50, "Y", None))
+    baseline, later = (
+        frame.assign(visit="first", score=None),
+        frame[["usubjid", "score"]].assign(visit="last"),
+    )
+    keywords = {"outcome_where": "visit=last", "recode": {"score": {"": "N"}}}
+    assert fit(pd.concat([baseline, later[20:]]), **keywords).summary.trial.dropped["no outcome"] == 20
+    assert fit(pd.concat([baseline, later.dropna()]), **keywords).summary.trial.rows_used == ROWS
+
+
+def test_an_event_that_leaves_out_an_arm_names_the_flag_that_mends_it():
+    table = events(patients())
+    with pytest.raises(InputError, match="--outcome-where in place of --where"):
+        fit(table, where="redcap_event_name=week_12")
+    table.loc[table.nr.isin(table.nr[table.arm == 1]), "redcap_event_name"] += "_arm_2"
+    with pytest.raises(InputError, match="--outcome-where once for each"):
+        fit(table, outcome_where="redcap_event_name=week_12")
+    assert_same_fit(
+        fit(table, outcome_where={"redcap_event_name": ["week_12", "week_12_arm_2"]}), fit(patients())
+    )
 
 
 def test_the_user_may_vouch_for_rows_that_look_like_one_patients():

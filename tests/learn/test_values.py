@@ -54,6 +54,16 @@ def test_a_code_for_missing_stops_the_fit_until_it_is_named(column, code):
         ([0, 1] * 9, [-1] * 9, {}),
         ([1, 2, 4] * 9, [8] * 9, {}),
         ([0] * 30, [9] * 30, {}),
+        ([0, 1] * 30, [-1] * 4, {-1: False}),
+        ([1, 2, 3, 4, 5] * 9, [-1] * 4, {-1: True}),
+        (range(14), [-1, -1, -1, -2], {}),
+        ([1, 2, 3, 4, 5] * 9, [8, 8, 9, 9, 9], {8: True, 9: True}),
+        ([1, 2, 3, 4, 5, 6, 7] * 9, [9] * 5, {9: False}),
+        ([0, 1, 2, 3, 4, 5] * 9, [7, 8, 9], {}),
+        (range(10, 40), [99] * 5 + [270], {99: True}),
+        (range(10, 40), [999] * 5 + [996] * 3, {999: True}),
+        (range(10, 40), [-99] * 5 + [-120], {-99: True}),
+        (range(10, 40), [99, 270], {}),
     ],
     ids=str,
 )
@@ -138,10 +148,41 @@ def test_a_candidates_likely_code_is_refused_and_an_unusual_value_is_not():
     for code in 999, -99, -9, 9999:
         with pytest.raises(InputError, match="looks like a code for missing"):
             age.parse(code)
-    assert [age.parse(value) for value in (99, 280, 999.001)] == [99, 280, 999.001]
+    assert [age.parse(value) for value in (99, 280)] == [99, 280]
 
 
-@pytest.mark.parametrize("limit", [">60", "> 60", "≥61", "61+", "61 or more"])
+def test_a_candidates_value_can_be_called_real_within_the_hard_limits():
+    model = fit(patients(), missing="age=777", dictionary={"name": ["age"], "min": [0]})
+    with pytest.raises(InputError, match=r'write "999 \(real\)"'):
+        model.schema.parse(CANDIDATE | {"age": 999})
+    assert model.schema.parse(CANDIDATE | {"age": "999 (real)"})[0] == 999
+    assert model.schema.parse_logged(CANDIDATE | {"age": 999.0})[0] == 999
+    table = pd.DataFrame({"age": ["999 (real)", "777 (Real)", "999", "-9 (real)"], "marker": 0, "diab": 1})
+    inputs, problems = model.schema.parse_table(read_table(table))
+    assert list(inputs[:2, 0]) == [999, 777]
+    assert {each.row: each.cause.split()[2] for each in problems} == {2: "like", 3: "below"}
+
+
+def test_a_code_that_single_precision_has_rounded_is_still_the_code():
+    table = changed(patients(), "marker", SOME, 999.9).astype({"marker": "float32"}).astype({"marker": float})
+    with pytest.raises(InputError, match=r"--missing marker=999\.9\. "):
+        fit(table)
+    model = fit(table, missing=999.9)
+    assert_same_fit(model, fit(changed(table, "marker", SOME, None)))
+    assert np.isnan(model.schema["marker"].parse(table.marker[SOME[0]]))
+
+
+def test_a_scale_that_ends_in_a_limit_may_be_called_categorical():
+    table = patients().assign(diab=np.resize(["6", "7", ">=8"], ROWS))
+    assert fit(table, categorical="diab").schema["diab"].categories == ("6", "7", ">=8")
+
+
+def test_one_word_among_measurements_is_no_category():
+    with pytest.raises(InputError, match="--recode marker negative NUMBER"):
+        fit(changed(patients(), "marker", slice(6, None), "negative"))
+
+
+@pytest.mark.parametrize("limit", [">60", "> 60", "≥61", "61+", "61 or more", ">60 years"])
 @pytest.mark.parametrize("categorical", [(), "age"])
 def test_numbers_with_a_limit_are_never_categories(limit, categorical):
     table = changed(patients(), "age", slice(6, None), limit)

@@ -126,7 +126,7 @@ def test_gaps_and_ranges_are_flagged_and_only_the_models_covariates_are_kept(ope
 @pytest.mark.parametrize(
     ("id", "change", "field", "message"),
     [
-        ("a", {"x1": None}, "x1", "no gaps"),
+        ("a", {"x1": None}, "x1", "no missing values"),
         ("a", {"x1": "sixty"}, "x1", '"sixty" is not a number'),
         ("a", {"x1": float("inf")}, "x1", "too large"),
         ("a", {"X1": 0}, "x1", "twice"),

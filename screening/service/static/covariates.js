@@ -3,6 +3,8 @@
 import { confirmation, field, h, select, table, textInput } from "./dom.js";
 
 const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+/** Says of a number such as 999 that it was measured, and is no code for missing. */
+const REAL = /\s*\(real\)$/i;
 
 export const labelOf = (stream, name) => stream.covariates.find((each) => each.name === name)?.label ?? name;
 
@@ -33,6 +35,7 @@ const choiceOf = ({ choices }, value) => choices?.find((choice) => choice.value 
 /** The value that the log would keep: null for a gap, and NaN for text that is no number. */
 function valueOf({ choices, recodes, missing }, text) {
   if (choices) return choices.find((choice) => choice.entry === text)?.value ?? null;
+  if (REAL.test(text)) return valueOf({ recodes: {}, missing: [] }, text.replace(REAL, "")) ?? NaN;
   const matches = (code) => code.toLowerCase() === text.toLowerCase() || Number(code) === Number(text);
   const codes = [...Object.entries(recodes), ...missing.map((code) => [code, ""])];
   const read = text && (codes.find(([code]) => matches(code))?.[1] ?? text);
