@@ -11,6 +11,7 @@ from online_fdr.p_values.investing.lord.plus_plus import LordPlusPlus
 from online_fdr.p_values.investing.saffron.saffron import Saffron
 
 import screening
+from screening.rules import lond
 from scripts.benchmarks.measure import compare, duration, seconds
 from scripts.benchmarks.workbench import Workbench
 
@@ -37,6 +38,8 @@ def textbook(bench: Workbench) -> Iterator[str]:
             continue
         pairs = []
         for _ in range(bench.repeats):
+            # Each run must work out its own γ, as the peer does.
+            lond._spent.cache_clear()
             peer, start = make_peer(), time.perf_counter()
             theirs = [bool(peer.test_one(p_value)) for p_value in p_values.tolist()]
             pairs.append((time.perf_counter() - start, seconds(ours)))
