@@ -14,7 +14,7 @@ from screening.learn.flags import Label, text_of
 from screening.learn.view import View, shell_word
 from screening.model.codebook import listed_choices
 from screening.tables import Problem
-from screening.tables.cells import NUMBER_GAPS, fold, label_key, quote
+from screening.tables.cells import NUMBER_GAPS, fold, joined, label_key, quote
 from screening.tables.vocabulary import answer, find_name, is_limit, name_positions, word_key
 
 Mask = NDArray[np.bool_]
@@ -83,8 +83,7 @@ class Labels:
         return quote(name) + ("" if code is None else f" (code {code})")
 
     def listed(self) -> str:
-        more = ", …" if len(self.names) > _LISTED_MAX else ""
-        return ", ".join(map(self.shown, self.names[:_LISTED_MAX])) + more or "nothing"
+        return joined(map(self.shown, self.names), _LISTED_MAX)
 
     def find(self, value: Label, flag: str, notices: list[str]) -> str:
         """The name that a flag's value stands for, by its code or its label, as a cell's would."""
@@ -145,8 +144,7 @@ def row_keys(rows: Floats) -> np.ndarray:
 
 def listed(labels: Iterable[str]) -> str:
     """Some values, for a message."""
-    shown = [quote(label) for label in labels]
-    return ", ".join(shown[:_LISTED_MAX]) + (", …" if len(shown) > _LISTED_MAX else "") or "nothing"
+    return joined(map(quote, labels), _LISTED_MAX)
 
 
 def missing_flag(column: str, codes: Sequence[str]) -> str:

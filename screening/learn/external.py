@@ -21,7 +21,7 @@ from screening.learn.view import View, shell_word
 from screening.model.codebook import Codebook
 from screening.model.schema import Covariate
 from screening.tables import Problem, Table
-from screening.tables.cells import fold, printable, quote
+from screening.tables.cells import fold, joined, printable, quote
 from screening.tables.columns import Words
 from screening.tables.vocabulary import Text, answer
 
@@ -242,10 +242,9 @@ def _read_outcome(
     labels = Labels(table, column, rows, order, numbers=True)
     refuse_one_side(labels)
     if not set(labels.names) <= set(order):
-        held = Labels(table, column, rows).names
-        held = held if len(held) <= 12 else [*held[:12], "…"]
+        held = joined(Labels(table, column, rows).names, 12)
         raise InputError(
-            f"{labels.place}: it holds {printable(', '.join(held))}, and in the trial it holds "
+            f"{labels.place}: it holds {printable(held)}, and in the trial it holds "
             f"{printable(', '.join(order))}. Translate each value with {translation(column)}, "
             "where NA as the new value drops the rows."
         )

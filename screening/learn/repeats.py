@@ -67,7 +67,10 @@ def _error(rows: Rows, found: _Repeats, used: list[str], way_past: str) -> Input
         cause = f"{table.name}: {_more_than_once(groups, found.evidence)}, such as {pair_named}."
     if np.isnan(rows.arms[[earlier[pair], later[pair]]]).sum() == 1:
         # With --where, the row that has the arm would give its baseline value as the outcome.
-        mend = f"Name the outcome's rows with {how_to_pick(table, first, second, '--outcome-where', used)}."
+        mend = (
+            f"Name the outcome's rows with {how_to_pick(table, first, second, '--outcome-where', used)}. "
+            "If the other rows disagree, pick among them with --where."
+        )
     else:
         mend = (
             f"Keep one row for each with {how_to_pick(table, first, second, '--where', used)}. "

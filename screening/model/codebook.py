@@ -12,7 +12,7 @@ from screening.errors import InputError
 from screening.frozen import Frozen
 from screening.model.likely_codes import in_single_precision
 from screening.tables import Problem
-from screening.tables.cells import MAX_MAGNITUDE, fold, label_key, parse_label, quote
+from screening.tables.cells import MAX_MAGNITUDE, fold, joined, label_key, parse_label, quote
 from screening.tables.columns import Positions, Words
 from screening.tables.notation import as_number
 from screening.tables.vocabulary import (
@@ -298,4 +298,4 @@ def _as_code(text: str) -> str:
 def listed_choices(choices: Mapping[str, str]) -> str:
     """Codes with their labels, for a message or the summary."""
     shown = [code if code == label else f"{code} = {bare(label)}" for code, label in choices.items()]
-    return ", ".join(shown[:_CHOICES_LISTED_MAX]) + (", …" if len(shown) > _CHOICES_LISTED_MAX else "")
+    return joined(shown, _CHOICES_LISTED_MAX)

@@ -13,7 +13,7 @@ from screening.errors import InputError
 from screening.model.codebook import Codebook, Description, listed_choices, word_number
 from screening.model.likely_codes import called_real, far_codes, in_single_precision
 from screening.tables import Problem, Table
-from screening.tables.cells import fold, label_key, parse_label, parse_number, quote
+from screening.tables.cells import fold, joined, label_key, parse_label, parse_number, quote
 from screening.tables.columns import Positions
 from screening.tables.notation import number_or_word
 from screening.tables.vocabulary import NO, YES, Text, find_name, name_positions, says_missing
@@ -249,10 +249,8 @@ class Covariate(Description):
             else find_name(self._positions, name)
         )
         if position is None:
-            known = self.categories or ()
-            listed = ", ".join(map(quote, known[:_CATEGORIES_LISTED_MAX]))
-            more = ", …" if len(known) > _CATEGORIES_LISTED_MAX else ""
-            raise InputError(f"{quote(name)} is not one of the trial's categories: {listed}{more}.")
+            known = joined(map(quote, self.categories or ()), _CATEGORIES_LISTED_MAX)
+            raise InputError(f"{quote(name)} is not one of the trial's categories: {known}.")
         return float(position)
 
     def _word(self, word: str) -> float:

@@ -9,8 +9,10 @@ import math
 import numbers
 import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import islice
 
 from screening.errors import InputError
 
@@ -68,6 +70,16 @@ def quote(value: object) -> str:
     if len(text) > _SHOWN_LENGTH:
         text = text[:_SHOWN_LENGTH] + "…"
     return f'"{printable(text)}"'
+
+
+def joined(texts: Iterable[str], most: int) -> str:
+    """The first few texts, for a message.
+
+    >>> joined("abc", 2), joined("ab", 2), joined([], 2)
+    ('a, b, …', 'a, b', 'nothing')
+    """
+    first = list(islice(texts, most + 1))
+    return ", ".join(first[:most] + ["…"] * (len(first) > most)) or "nothing"
 
 
 def printable(text: str) -> str:

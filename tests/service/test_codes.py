@@ -2,6 +2,7 @@ import pytest
 
 import screening
 from tests.support.clinical import fit, patients
+from tests.support.service import STREAM
 
 CANDIDATE = {"age": 60, "marker": 0.5, "diab": 1}
 
@@ -23,3 +24,11 @@ def test_a_value_means_over_http_what_it_meant_in_the_trial(api, stream, memory_
         refusal = api.submit("north", "F", CANDIDATE | {name: value})
         assert (refusal.status_code, refusal.json()["field"]) == (422, name)
     assert screening.replay("stage-2", store=memory_url).decided == 5
+
+
+def test_a_value_that_is_called_real_passes_a_correction_and_its_approval(api, stream, memory_url):
+    assert api.submit("north", "A", CANDIDATE | {"marker": "-99 (real)"}).status_code == 201
+    request = api.ask("north", "A", {"marker": "999 (real)"}).json()
+    assert request["changes"] == {"marker": {"old": -99, "new": 999}}
+    assert api.post("admin", f"{STREAM}/corrections/{request['number']}/approve", None).status_code == 200
+    assert screening.replay("stage-2", store=memory_url).decided == 1

@@ -196,6 +196,16 @@ def test_yes_or_no_is_a_choice_and_a_submission_cannot_seem_cancelled(page, sign
     expect(page.get_by_text(stream.guarantee)).to_be_visible()
 
 
+def test_a_likely_code_for_missing_can_be_called_real(page, sign_in, open_stream):
+    stream = open_stream(fitted(trial(), covariates="x1"))
+    sign_in("site", stream)
+    review(page, "N-1", x1="999 (real)")
+    page.get_by_label("far outside the trial’s range").check()
+    press(page, "Submit for")
+    expect(page.get_by_text("Keep it with")).to_be_visible()
+    assert stream.decide("N-1", {"x1": "999 (real)"}).duplicate
+
+
 def test_a_stream_of_format_1_takes_a_note_in_place_of_a_correction(page, sign_in, service):
     screening.restore(Path(__file__).parents[1] / "formats/v1/log.jsonl", store=service.store_url)
     stream = screening.get_stream("lord", store=service.store_url)
