@@ -55,8 +55,10 @@ def plan(
     shares = frontier.frontier(evidence, confidence, sizing)
     answer = claims.answer(forecaster, choices, sizing, ranking, average, shares)
     advice = [f"Left out, {reason}" for reason in left_out]
-    if not answer.claims[0].supported:
-        advice.append(wording.out_of_reach(evidence, fdr))
+    each = answer.claims[0]
+    reached = each.share if each.supported else 0.0
+    if each != answer.advised and reached < 1 - claims.NEARLY_ALL:
+        advice.append(wording.out_of_reach(evidence, fdr, reached))
     advice += wording.advice(answer, ranking, shares, evidence)
     path = _UNSAVED if isinstance(given, Model) else fspath(given)
     return Plan(

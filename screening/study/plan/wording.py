@@ -74,8 +74,8 @@ def findings(ranking: Ranking, average: Average, evidence: Evidence) -> tuple[st
     )
 
 
-def out_of_reach(evidence: Evidence, fdr: float) -> str:
-    """Why there is no claim about each patient."""
+def out_of_reach(evidence: Evidence, fdr: float, reached: float = 0.0) -> str:
+    """Why there is no claim about each patient, or one for a small share alone."""
     margins, thresholds, treated = evidence.rows.margins, evidence.rows.thresholds, evidence.treated
     if evidence.design.outcome_kind == "binary" and np.min(thresholds) >= 0:
         bound = "the risk difference"
@@ -83,8 +83,9 @@ def out_of_reach(evidence: Evidence, fdr: float) -> str:
         bound = "the largest distance between the arms' distributions"
         bound += ", one shifted by the threshold" if np.any(thresholds) else ""
     limit = (
-        "A claim about each patient is out of reach. Nobody is seen under both arms, so no method can prove "
-        f"that a larger share benefit than {bound} (Makarov's bound)."
+        f"A claim about each patient is out of reach{f' for all but {percent(reached)}' if reached else ''}. "
+        "Nobody is seen under both arms, so no method can prove that a larger share benefit than "
+        f"{bound} (Makarov's bound)."
     )
     top = margins >= np.quantile(margins, 0.8, method="higher")
     if top.sum() < _TOP_ROWS_MIN or treated[top].all() or not treated[top].any():

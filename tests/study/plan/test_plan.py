@@ -104,6 +104,15 @@ def test_with_no_ranking_a_benefit_on_average_points_to_all_comers():
     assert 10 < int(words(planned).split("That is roughly ")[1].split("%")[0]) < 40
 
 
+def test_a_lucky_run_of_responders_at_the_top_does_not_decide_the_advice(model):
+    outcomes = np.random.default_rng(0).normal(0.5, 2, 400)
+    outcomes[:10] = [1] * 7 + [-1] * 3
+    planned = screening.plan(with_rows(model, np.linspace(1, 0, 400), outcomes), **QUICK)
+    assert planned.claims[0].supported
+    assert planned.advised.about != "patient"
+    assert "out of reach for all but 2%" in words(planned)
+
+
 def test_a_constant_model_ranks_nobody(model):
     flat = with_rows(model, np.ones(400), np.random.default_rng(0).normal(1, 2, 400))
     planned = screening.plan(flat, **QUICK)
