@@ -8,6 +8,8 @@ if TYPE_CHECKING:
     from screening.ledger.kinds.request import Request
 
 ENROLLED, NOT_ENROLLED, WITHDRAWN = STATUSES = "enrolled", "not enrolled", "withdrawn"
+STATUS_OF = {True: ENROLLED, False: NOT_ENROLLED}
+"""By the decision, for a candidate who has not withdrawn."""
 _FIRST = Struct("d?")
 
 
@@ -48,7 +50,7 @@ class Standing:
 
     @property
     def status(self) -> str:
-        return WITHDRAWN if self.withdrawn else ENROLLED if self.enroll else NOT_ENROLLED
+        return WITHDRAWN if self.withdrawn else STATUS_OF[self.enroll]
 
     def tally(self) -> Tally:
         """This candidate's part in the stream's counts."""

@@ -4,7 +4,7 @@ import getpass
 import re
 import unicodedata
 from collections.abc import Callable
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 from screening.errors import InputError
@@ -34,6 +34,7 @@ def check_text(text: str, field: str, *, required: bool = True) -> str:
     return text
 
 
+@lru_cache(maxsize=256)
 def check_actor(actor: Actor | str | None, site: str | None = None, via: str = "library") -> Actor:
     """The actor of that name, who by default is the user that is logged in."""
     if isinstance(actor, Actor):
@@ -42,7 +43,6 @@ def check_actor(actor: Actor | str | None, site: str | None = None, via: str = "
     return Actor(name, None if site is None else check_text(site, "site"), via)
 
 
-@cache
 def _login_name() -> str:
     try:
         return check_text(getpass.getuser(), "actor")
@@ -62,6 +62,7 @@ def id_key(format: int) -> Callable[[str], str]:
     return fold_id if format > 1 else str
 
 
+@lru_cache(maxsize=4096)  # An id is folded several times on its way into a log.
 def fold_id(id: str) -> str:
     """What is left of an id without its letter case and spaces. Format 2 stores depend on this for good.
 

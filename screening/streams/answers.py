@@ -3,6 +3,7 @@
 from screening.ledger.kinds.amendment import Amendment
 from screening.ledger.kinds.decision import Verdict
 from screening.ledger.kinds.note import Note
+from screening.ledger.standing import STATUS_OF, Standing
 from screening.streams.cases import Case
 from screening.streams.decision import Decision
 from screening.streams.scorer import Scorer
@@ -13,11 +14,13 @@ def answer(
     case: Case, scorer: Scorer, guarantee: str, *, duplicate: bool, also: tuple[str, ...] = ()
 ) -> Decision:
     """The decision that counts now, with all that has happened since and `also` among its warnings."""
-    first, standing = case.first, case.standing
+    first, follow_ups = case
     verdict: Verdict = first
-    warnings = also
-    if case.follow_ups:
-        verdict, warnings = case.verdict, (*_history(case), *warnings)
+    status, corrected, warnings = STATUS_OF[first.enroll], False, also
+    if follow_ups:
+        verdict, standing = case.verdict, case.standing()
+        status, corrected = standing.status, standing.corrections > 0
+        warnings = *_history(case, standing), *also
     if verdict.copy_of not in (None, first.id):
         warnings = *warnings, _copy(verdict)
     return Decision(
@@ -36,8 +39,8 @@ def answer(
         guarantee=guarantee,
         stratum=scorer.stratum(vars(verdict)),
         site=first.owner,
-        status=standing.status,
-        corrected=standing.corrections > 0,
+        status=status,
+        corrected=corrected,
     )
 
 
@@ -48,10 +51,10 @@ def _copy(verdict: Verdict) -> str:
     )
 
 
-def _history(case: Case) -> list[str]:
+def _history(case: Case, standing: Standing) -> list[str]:
     """What a reader of the first decision alone would get wrong."""
     notes = {note.type: note for note in case.follow_ups if isinstance(note, Note)}
-    verdict, request, warnings = case.verdict, case.standing.request, []
+    verdict, request, warnings = case.verdict, standing.request, []
     if note := notes.get("withdrawal"):
         warnings.append(f"This candidate withdrew on {note.time[:10]}. Do not enroll them.")
     if isinstance(verdict, Amendment):

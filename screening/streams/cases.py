@@ -1,8 +1,8 @@
 """One candidate's records, found through the store's index."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
 from itertools import takewhile
+from typing import NamedTuple
 
 from screening.ledger.kinds.amendment import Amendment
 from screening.ledger.kinds.decision import Decided, Verdict
@@ -17,15 +17,9 @@ _LONG_FOLLOW_UPS = 16
 _LONG_KEPT_MAX = 64
 
 
-@dataclass(slots=True)
-class Case:
+class Case(NamedTuple):
     first: Decided
-    follow_ups: list[FollowUp]
-    standing: Standing
-
-    @classmethod
-    def of(cls, first: Decided) -> "Case":
-        return cls(first, [], Standing(first.id, first.level, first.enroll, first.enroll))
+    follow_ups: tuple[FollowUp, ...] = ()
 
     @property
     def verdict(self) -> Verdict:
@@ -33,8 +27,15 @@ class Case:
         amendments = (record for record in reversed(self.follow_ups) if isinstance(record, Amendment))
         return next(amendments, self.first)
 
-    def copy(self) -> "Case":
-        return Case(self.first, list(self.follow_ups), replace(self.standing))
+    def standing(self) -> Standing:
+        first = self.first
+        standing = Standing(first.id, first.level, first.enroll, first.enroll)
+        for record in self.follow_ups:
+            record.move(standing)
+        return standing
+
+    def after(self, records: Iterable[FollowUp]) -> "Case":
+        return Case(self.first, (*self.follow_ups, *records))
 
 
 class Cases:
@@ -65,8 +66,8 @@ class Cases:
 
     def find(self, keys: Iterable[str]) -> dict[str, Case]:
         """The case of each id that is decided, by the id's key."""
-        long, firsts = self._long, self._journal.find(list(keys), Decided)
-        cases = {key: long[key].copy() if key in long else Case.of(first) for key, first in firsts.items()}
+        firsts = self._journal.find(list(keys), Decided)
+        cases = {key: self._long.get(key) or Case(first) for key, first in firsts.items()}
         unfinished, count = cases, 1
         while unfinished:
             asked = {
@@ -75,10 +76,11 @@ class Cases:
             }
             found = self._journal.find([each for wanted in asked.values() for each in wanted], FollowUp)
             for key, wanted in asked.items():
-                for each in takewhile(found.__contains__, wanted):
-                    found[each].move(cases[key].standing)
-                    cases[key].follow_ups.append(found[each])
-                self._keep_if_long(key, cases[key])
+                if wanted[0] in found:
+                    cases[key] = cases[key].after(
+                        map(found.__getitem__, takewhile(found.__contains__, wanted))
+                    )
+                    self._keep_if_long(key, cases[key])
             unfinished = {key: cases[key] for key in asked if all(map(found.__contains__, asked[key]))}
             count *= _GROWTH
         return cases
@@ -87,4 +89,4 @@ class Cases:
         if len(case.follow_ups) >= _LONG_FOLLOW_UPS:
             if len(self._long) >= _LONG_KEPT_MAX and key not in self._long:
                 self._long = {}
-            self._long[key] = case.copy()
+            self._long[key] = case

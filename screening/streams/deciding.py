@@ -89,7 +89,7 @@ class Decider:
                         known = self._cases.find(map(self._settings.id_key, ids[rows]))
                         originals = self._originals.of(drafts[rows])
                     tried = self._decide(commit, drafts[rows], actors[rows], dict(known or {}), originals)
-                    if not attempt and any(isinstance(each, StreamStoppedError) for each in tried):
+                    if not attempt and StreamStoppedError in map(type, tried):
                         # The stream may have gone on since, and a refused id may be one that has its answer.
                         continue
                     if journal.append(commit):
@@ -125,7 +125,7 @@ class Decider:
             else:
                 if fingerprint := draft.get("fingerprint"):
                     originals.setdefault(fingerprint, draft["id"])
-                case = cases[key] = Case.of(record)
+                case = cases[key] = Case(record)
                 answers.append(answer(case, self._scorer, guarantee, duplicate=False))
         return answers
 

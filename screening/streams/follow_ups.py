@@ -77,7 +77,7 @@ class FollowUps:
 
         def compose(commit: Commit) -> Written:
             case = self._cases.require(id)
-            fields, standing = describe(case), case.standing
+            fields, standing = describe(case), case.standing()
             for last in case.follow_ups[-1:]:
                 said = {name: fields[name] for name in fields.keys() & _SAID} | {"actor": actor.name}
                 if isinstance(last, kind) and vars(last).items() >= said.items():
@@ -86,8 +86,7 @@ class FollowUps:
                 raise InputError(f"{quote(standing.id)} already has these values, so nothing was recorded.")
             commit.position.candidates[self._settings.id_key(standing.id)] = standing
             record = commit.add(kind, actor, {"number": standing.follow_ups + 1, "id": standing.id, **fields})
-            case.follow_ups.append(record)
-            return Written(case, record, new=True)
+            return Written(case.after([record]), record, new=True)
 
         return self._journal.write(compose)
 

@@ -26,7 +26,7 @@ class Page(NamedTuple):
 
 
 def row_of(case: Case) -> Row:
-    first, verdict, standing = case.first, case.verdict, case.standing
+    first, verdict, standing = case.first, case.verdict, case.standing()
     entered = first.id, first.owner, standing.status, first.time, first.actor
     return Row(*entered, verdict.effect, str(verdict.receipt), standing.corrections > 0)
 

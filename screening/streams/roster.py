@@ -15,7 +15,7 @@ from screening.ledger.kinds.decision import Decided
 from screening.ledger.kinds.follow_up import FollowUp
 from screening.ledger.position import Position
 from screening.ledger.records import Record
-from screening.ledger.standing import ENROLLED, NOT_ENROLLED, STATUSES, WITHDRAWN
+from screening.ledger.standing import ENROLLED, STATUS_OF, STATUSES, WITHDRAWN
 from screening.ledger.words import fold_id
 from screening.streams.journal import Journal
 from screening.tables.cells import quote
@@ -134,7 +134,7 @@ class Roster:
         vacated = position.tally.vacated
         record.apply(position)
         if isinstance(record, Decided):
-            site, status = intern(record.owner), ENROLLED if record.enroll else NOT_ENROLLED
+            site, status = intern(record.owner), STATUS_OF[record.enroll]
             number = self._numbers[record.id] = len(self._ids)
             self._ids.append(record.id)
             self._sites.append(site)

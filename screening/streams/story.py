@@ -53,7 +53,7 @@ class Story:
 
 
 def tell(case: Case, decision: Decision, scorer: Scorer) -> Story:
-    told, request = events(case, scorer), case.standing.request
+    told, request = events(case, scorer), case.standing().request
     return Story(
         stream=scorer.settings.stream,
         decision=decision,

@@ -192,7 +192,7 @@ class Stream:
         """The requests that wait for an answer, oldest first."""
         cases = self._cases.each(self.roster.waiting()) if self.journal.refresh().tally.requests else ()
         return [
-            story.events(case, self.scorer)[each.seq] for case in cases if (each := case.standing.request)
+            story.events(case, self.scorer)[each.seq] for case in cases if (each := case.standing().request)
         ]
 
     def approve(self, request: int, *, actor: Who = None) -> Decision:
