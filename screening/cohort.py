@@ -10,6 +10,7 @@ from screening import rules
 from screening.conformal import Floats
 from screening.conformal.tiebreak import seed_bytes, tiebreakers
 from screening.errors import InputError, warn
+from screening.ledger.words import fold_id
 from screening.model.candidates import Candidates, read_candidates, rows_to_skip
 from screening.model.model import Model, as_model
 from screening.model.population import doubts, warn_of_doubts
@@ -17,9 +18,12 @@ from screening.model.weights import effective_rows, warn_of_few_rows
 from screening.rules.base import Cohort
 from screening.rules.choices import Choices
 from screening.tables import Table, TableSource, read_table, to_frame
+from screening.tables.cells import quote
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_IDS_COMPARED_MAX = 50_000
 
 
 class Analysis(NamedTuple):
@@ -104,7 +108,8 @@ def find_problems(model: Model, table: Table, id_column: str) -> dict[str, list[
             found.append((-1, "error", table.name, str(error)))
     schema = schema.model_construct(covariates=tuple(readable))
     if table.has(id_column):
-        (_, inputs), problems, repeats = read_candidates(schema, table, id_column)
+        (ids, inputs), problems, repeats = read_candidates(schema, table, id_column)
+        found += [(row, "warning", table.place(row, id_column), cause) for row, cause in _respelt(ids)]
     else:
         (inputs, problems), repeats = schema.parse_table(table), []
 
@@ -126,7 +131,10 @@ def find_problems(model: Model, table: Table, id_column: str) -> dict[str, list[
 
 def read_cohort(model: Model, table: Table, id_column: str, skip_invalid: bool) -> Candidates:
     candidates, problems, repeats = read_candidates(model.schema, table, id_column)
+    respelt = _respelt(candidates.ids)
     candidates = candidates.without(rows_to_skip(table, problems, skip_invalid) | set(repeats))
+    for row, cause in respelt[:1]:
+        warn(f"{table.place(row, id_column)}: {cause} Such rows: {len(respelt):,}.")
     if repeats:
         warn(
             f"{table.place(min(repeats))} repeats an earlier row ({len(repeats):,} such in all). "
@@ -136,6 +144,20 @@ def read_cohort(model: Model, table: Table, id_column: str, skip_invalid: bool) 
         raise InputError(f"{table.name}: there is no candidate to screen. Give a cohort with rows.")
     warn_of_doubts(model, candidates.inputs, table.name)
     return candidates
+
+
+def _respelt(ids: np.ndarray) -> list[tuple[int, str]]:
+    """The rows whose id is an earlier one but for case and spaces, among as many as a real cohort has."""
+    first: dict[str, str] = {}
+    return [
+        (
+            row,
+            f"The id {quote(id)} differs from {quote(earlier)} only in case or spaces. A batch tests both, "
+            "and a stream takes them for one. If they are one patient, keep one row.",
+        )
+        for row, id in enumerate(ids[:_IDS_COMPARED_MAX].tolist())
+        if id and (earlier := first.setdefault(fold_id(id), id)) != id
+    ]
 
 
 def screen_candidates(model: Model, candidates: Candidates, analysis: Analysis) -> Screened:

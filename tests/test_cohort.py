@@ -105,6 +105,14 @@ def test_rows_left_out_shift_nobodys_covariates_to_another_id(model, arrivals, m
     assert found.equals(screening.screen(model, cohort, fdr=0.15))
 
 
+def test_ids_that_a_stream_takes_for_one_are_both_screened_with_a_warning(model):
+    cohort = {"id": ["K-1", "K-2", "k -1"], "x1": [-0.5, 0, 0.5], "x2": [0.1] * 3}
+    with pytest.warns(screening.ScreeningWarning, match='"k -1" differs from "K-1" only in case'):
+        assert screening.screen(model, cohort, fdr=0.15)["id"].tolist() == cohort["id"]
+    ((severity, _, problem),) = screening.check(model, cohort).itertuples(index=False)
+    assert (severity, "only in case" in problem) == ("warning", True)
+
+
 def test_ids_with_one_key_are_one_candidate_and_ids_with_one_hash_are_not(model, monkeypatch):
     monkeypatch.setattr(candidates, "hash", lambda key: 0, raising=False)
     table = screening.read_table({"id": ["a", "A", "b", "B", "c"], "x1": [0, 0, 0, 0.5, 0], "x2": [0] * 5})

@@ -109,7 +109,7 @@ def amend(
     opened = get_stream(stream, store=store)
     values = _values(changes, opened.model.schema)
     decision = opened.amend(id, values, reason=reason, actor=by_command(actor))
-    columns = to_columns([decision], strata=decision.stratum is not None)
+    columns = to_columns([decision], strata=decision.stratum is not None, standing=as_json)
     print_result(columns, decision.guarantee, None, as_json, False)
     done = "This correction was already on record" if decision.duplicate else "Recorded the correction"
     say(f"{done}. The candidate is now {decision.status}.")
@@ -174,13 +174,14 @@ def _event_lines(event: "Event", schema: "Schema") -> Iterator[tuple[str, str]]:
     yield f"Record {event.seq}", f"{what} by {who}, at {event.time}"
     if event.reason is not None:
         yield "  Reason", event.reason
-    if event.kind == "decision":
-        yield from (
-            ("  Value", f"{title}: {words}") for title, words in schema.words(event.covariates).items()
-        )
-    for name, (old, new) in event.changes.items():
-        covariate = schema[name]
-        yield "  Change", f"{covariate.title}: from {covariate.words(old)} to {covariate.words(new)}"
+    for covariate in schema.covariates:
+        name, words = covariate.name, covariate.words
+        title = name if covariate.label in (None, name) else f"{covariate.label} ({name})"
+        if event.kind == "decision":
+            yield "  Value", f"{title}: {words(event.covariates[name])}"
+        elif name in event.changes:
+            old, new = event.changes[name]
+            yield "  Change", f"{title}: from {words(old)} to {words(new)}"
     if event.comparison is not None:
         yield "  Effect", f"{event.effect:.4g}"
         yield "  Compared", event.comparison

@@ -16,6 +16,7 @@ from screening.progress import progress_bar
 
 if TYPE_CHECKING:
     from screening.ledger.words import Actor
+    from screening.streams.decision import Decision
     from screening.streams.stream import Stream
 
 _PROGRESS_ROWS_MIN = 10_000
@@ -63,33 +64,55 @@ def decide(
         if out is not None:
             raise InputError("--out does not apply to standard input. Redirect the answers with >.")
         opened = get_stream(stream, store=store)
-        if _answer_lines(opened, id, opened.actor(actor, site, "command")) and not skip_invalid:
+        if _answer_lines(opened, id, _who(opened, actor, site)) and not skip_invalid:
             raise click.exceptions.Exit(2)
         return
 
     check_out(out, force)
     opened, table = get_stream(stream, store=store), read(file)
     check_out(out, force, len(table))
-    who, long = opened.actor(actor, site, "command"), len(table) >= _PROGRESS_ROWS_MIN
+    who, long = _who(opened, actor, site), len(table) >= _PROGRESS_ROWS_MIN
     try:
         with progress_bar(len(table), "Deciding", long and sys.stderr.isatty()) as advance:
             decisions, refusal = opened.decide_table(table, id, skip_invalid, who, advance)
-        columns = to_columns(decisions, strata=opened.settings.strata is not None)
+        columns = to_columns(decisions, strata=opened.settings.strata is not None, standing=as_json)
         print_result(columns, opened.guarantee, out, as_json, force)
     except (KeyboardInterrupt, BrokenPipeError):
         # A user who gets no answers must not think that nobody was decided.
         say("Decisions that were made are final. Submit the same file again to see them, and to go on.")
         raise
-    new = [decision.enroll for decision in decisions if not decision.duplicate]
-    again = f" {len(decisions) - len(new):,} had been decided before." if len(new) < len(decisions) else ""
-    say(f"Enrolled {sum(new):,} of {len(new):,} new candidates.{again}")
-    if withdrawn := sum(decision.status == "withdrawn" for decision in decisions):
-        say(f"Warning: {counted(withdrawn, 'row')} of candidates who withdrew. Do not enroll them.")
-    if others := sum(decision.site != (who.site or who.name) for decision in decisions):
-        say(f"Warning: {counted(others, 'row')} of candidates that another actor entered.")
+    _say_counts(decisions)
     say_guarantee(opened.guarantee)
     if refusal is not None:
         raise refusal
+
+
+def _who(stream: "Stream", actor: str | None, site: str | None) -> "Actor":
+    """A candidate keeps their site for good, and under another spelling its people would never see them."""
+    who = stream.actor(actor, site, "command")
+    if who.site is not None:
+        from screening.service.tokens import check_spelling, read_tokens
+
+        check_spelling(read_tokens(stream.store), who.site)
+    return who
+
+
+def _say_counts(decisions: "list[Decision]") -> None:
+    from screening.streams.deciding import ANOTHER_ACTOR
+
+    new, repeats = ([each for each in decisions if each.duplicate is was] for was in (False, True))
+    again = f" {len(repeats):,} had been decided before." if repeats else ""
+    say(f"Enrolled {sum(each.enroll for each in new):,} of {len(new):,} new candidates.{again}")
+    counts = {
+        "who withdrew. Do not enroll them": sum(each.status == "withdrawn" for each in repeats),
+        "whose first values were wrong": sum(each.corrected for each in repeats),
+        "that another actor entered": sum(
+            warning.startswith(ANOTHER_ACTOR) for each in repeats for warning in each.warnings
+        ),
+    }
+    for words, count in counts.items():
+        if count:
+            say(f"Warning: {counted(count, 'row')} of candidates {words}.")
 
 
 def _answer_lines(stream: "Stream", id_field: str, actor: "Actor") -> int:
@@ -109,7 +132,7 @@ def _answer_lines(stream: "Stream", id_field: str, actor: "Actor") -> int:
             say(f"Error: standard input, line {line}: {error}")
             print_json({"line": line, "error": str(error)})
         else:
-            columns = to_columns([decision], strata=decision.stratum is not None)
+            columns = to_columns([decision], strata=decision.stratum is not None, standing=True)
             print_json(
                 {name: cells[0] for name, cells in columns.items()} | {"guarantee": decision.guarantee}
             )

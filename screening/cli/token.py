@@ -52,7 +52,7 @@ def create(
       screening token create ann --role site --site north --prefix N- --expires 2030-12-31
     """
     from screening.errors import warn
-    from screening.service.tokens import create_token
+    from screening.service.tokens import create_token, read_tokens, rivals
     from screening.stores import open_store
 
     connection = open_store(store)
@@ -62,6 +62,11 @@ def create(
         warn(f'{connection.location} has no stream "{stream}" yet. Check its spelling.')
     if terms["site"] and role != "site":
         warn(f"An {role} sees the candidates of every site, whatever --site says.")
+    for other in rivals(read_tokens(connection), name)[:1]:
+        warn(
+            f'The prefix overlaps "{other.prefix}" of the site "{other.site}", so either site could take the '
+            "other's ids. Change it with --rotate."
+        )
     if rotate:
         _outwait_servers()
     say(f'Created the {role} token "{name}" in {connection.location}. It cannot be shown again.')

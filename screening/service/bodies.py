@@ -128,6 +128,7 @@ class Correction(_Act):
 
     number: int
     id: str
+    withdrawn: bool = Field(description="Whether the candidate has withdrawn.")
 
 
 class DecisionOnRecord(Decision):

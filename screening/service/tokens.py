@@ -19,6 +19,7 @@ from screening.errors import InputError, NotFoundError, StoreError
 from screening.frozen import Frozen
 from screening.ledger.records import now
 from screening.ledger.settings import check_name
+from screening.ledger.words import fold_id
 from screening.monitor import ACTOR as MONITOR
 from screening.stores.base import Store
 from screening.tables.cells import fold, parse_id, quote
@@ -175,6 +176,27 @@ def revoke_token(store: Store, name: str) -> None:
     _ENTRIES.change(store, revoke)
 
 
+def check_spelling(tokens: list[Token], site: str) -> None:
+    for other in tokens:
+        if fold(other.site) == fold(site) and other.site != site:
+            raise InputError(f'The site is spelt "{other.site}". Give --site "{other.site}" to join it.')
+
+
+def rivals(tokens: list[Token], name: str) -> list[Token]:
+    """The usable tokens of other sites whose prefix allows some of the ids that this one's does."""
+    prefixed = {each.name: (each, fold_id(each.prefix)) for each in tokens if each.prefix and each.usable()}
+    if name not in prefixed:
+        return []
+    token, own = prefixed[name]
+    return [
+        other
+        for other, theirs in prefixed.values()
+        if other.site != token.site
+        and (own.startswith(theirs) or theirs.startswith(own))
+        and (not token.streams or any(map(other.covers, token.streams)))
+    ]
+
+
 def _check_name(name: str) -> None:
     if not re.fullmatch(_NAME, name):
         raise InputError(
@@ -243,6 +265,7 @@ def _check_successor(last: Token | None, name: str, role: Role, rotate: bool) ->
 
 def _check_membership(tokens: list[Token], name: str, site: str) -> None:
     """A record may hold a person's name and no site. So no name may stand for two sites, now or later."""
+    check_spelling([other for other in tokens if other.name != name], site)
     for other in tokens:
         if other.name == name:
             if other.site not in (name, site):
@@ -250,8 +273,6 @@ def _check_membership(tokens: list[Token], name: str, site: str) -> None:
                     f'"{name}" belongs to the site "{other.site}", whose candidates would move too. '
                     "Choose another name for the other site."
                 )
-        elif fold(other.site) == fold(site) and other.site != site:
-            raise InputError(f'The site is spelt "{other.site}". Give --site "{other.site}" to join it.')
         elif fold(other.site) == fold(name) and other.site != site:
             raise InputError(
                 f'"{other.site}" names a site, so nobody at another can have it. Choose another.'

@@ -4,6 +4,7 @@ from operator import attrgetter
 from typing import Any
 
 from screening.errors import ConflictError, NotFoundError
+from screening.ledger.standing import WITHDRAWN
 from screening.service import bodies
 from screening.service.access import Caller
 from screening.streams.decision import Decision
@@ -15,13 +16,14 @@ _SHOWN = tuple(name for name in bodies.Decision.model_fields if name != "about")
 _values = attrgetter(*_SHOWN)
 
 
-def require_candidate(caller: Caller, stream: Stream, id: str) -> None:
+def require_candidate(caller: Caller, stream: Stream, id: str) -> Decision:
     found = stream.get(id)
     if found is None or not caller.sees(found.site):
         whose = " from this site" if caller.role == "site" else ""
         raise NotFoundError(
             f"The stream has no candidate{whose} with the id {quote(id)}. Check its spelling."
         )
+    return found
 
 
 def taken(id: str) -> ConflictError:
@@ -57,6 +59,10 @@ def event(caller: Caller, event: Event) -> dict[str, Any]:
     }
 
 
+def request(caller: Caller, request: Event, candidate: Decision) -> dict[str, Any]:
+    return event(caller, request) | {"withdrawn": candidate.status == WITHDRAWN}
+
+
 def story(caller: Caller, stream: Stream, id: str) -> dict[str, Any]:
     require_candidate(caller, stream, id)
     story = stream.explain(id)
@@ -65,6 +71,6 @@ def story(caller: Caller, stream: Stream, id: str) -> dict[str, Any]:
         "notes": story.notes,
         "comparison": story.comparison,
         "events": [event(caller, each) for each in story.events],
-        "request": story.request and event(caller, story.request),
+        "request": story.request and request(caller, story.request, story.decision),
         "correctable": stream.settings.format > 1,
     }

@@ -19,6 +19,8 @@ from screening.streams.scorer import Scorer
 from screening.tables.cells import quote
 
 Answer = Decision | InputError
+ANOTHER_ACTOR = "Another actor, "
+"""How the warning starts that a repeat gets if somebody else entered the candidate."""
 
 
 def score(scorer: Scorer, ids: Sequence[str], inputs: Floats) -> list[Fields]:
@@ -137,7 +139,7 @@ class Decider:
             )
         first, also = case.first, []
         if first.actor != actor.name:
-            also.append(f"Another actor, {quote(first.actor)}, entered this candidate on {first.time[:10]}.")
+            also.append(f"{ANOTHER_ACTOR}{quote(first.actor)}, entered this candidate on {first.time[:10]}.")
         if first.id != draft["id"]:
             also.append(f"{quote(draft['id'])} is the id {quote(first.id)}: case and spaces do not count.")
         return answer(case, self._scorer, guarantee, duplicate=True, also=tuple(also))

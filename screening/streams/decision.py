@@ -35,13 +35,17 @@ class Decision:
     corrected: bool = False
 
 
-def to_columns(decisions: Sequence[Decision], *, strata: bool) -> dict[str, Any]:
+def to_columns(decisions: Sequence[Decision], *, strata: bool, standing: bool = False) -> dict[str, Any]:
+    """Programs may read a table's columns by position, so only JSON asks for `standing`."""
     columns: dict[str, Any] = {name: [getattr(decision, name) for decision in decisions] for name in COLUMNS}
     if strata:
         columns |= stratum_columns([decision.stratum for decision in decisions if decision.stratum])
-    return columns | {"warnings": [_in_one_cell(decision.warnings) for decision in decisions]}
+    columns["warnings"] = [in_one_cell(decision.warnings) for decision in decisions]
+    for name in ("status", "corrected") if standing else ():
+        columns[name] = [getattr(decision, name) for decision in decisions]
+    return columns
 
 
-def _in_one_cell(warnings: Sequence[str]) -> str:
+def in_one_cell(warnings: Sequence[str]) -> str:
     """Flags on values are phrases, and the other warnings are sentences."""
     return "; ".join(warnings).replace(".; ", ". ")

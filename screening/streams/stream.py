@@ -179,6 +179,11 @@ class Stream:
     ) -> Decision:
         """Correct the values in `covariates`, and decide again at the level that the candidate first had."""
         case, _, new = self._follow_ups.amend(id, covariates, reason, check_actor(actor))
+        if new and (request := Case(case.first, case.follow_ups[:-1]).standing().request):
+            warn(
+                f"This took the place of request {request.seq}, which was waiting for an admin. See that "
+                "nothing in it is still to be corrected, with `screening explain`."
+            )
         return self._answer(case, duplicate=not new)
 
     def request_correction(

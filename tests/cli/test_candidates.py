@@ -51,6 +51,36 @@ def test_a_trial_from_opening_to_a_full_stream_and_its_audit(folder):
     assert json.loads(run("explain", "s", "N-1", "--json").stdout)["events"][1]["kind"] == "withdrawal"
 
 
+def test_a_repeat_says_how_the_candidate_stands_in_json_and_in_the_closing_counts(folder):
+    run("note", "s", "N-1", "--type", "withdrawal", "--reason", "Moved")
+    amended = run("amend", "s", "N-2", "--set", "x1=-0.8", *WHY, "--actor", "bo", "--json")
+    assert json.loads(amended.stdout)["corrected"] is True
+    (folder / "again.csv").write_text("id,x1,x2\nn-1,0.9,0.9\nN-2,-0.8,-0.9\n")
+    again = run("decide", "s", "again.csv", "--actor", "ann", "--json")
+    rows = [json.loads(line) for line in again.stdout.splitlines()]
+    assert [(row["status"], row["corrected"]) for row in rows] == [
+        ("withdrawn", False),
+        ("not enrolled", True),
+    ]
+    assert "1 row of candidates who withdrew" in again.stderr
+    assert "1 row of candidates whose first values were wrong" in again.stderr
+    assert "another actor" not in again.stderr
+    colleague = run("decide", "s", "again.csv", "--actor", "bo", "--site", "north")
+    assert "2 rows of candidates that another actor entered" in colleague.stderr
+
+
+def test_a_site_must_be_spelt_as_its_tokens_have_it():
+    run("token", "create", "sue", "--role", "site", "--site", "south")
+    assert 'is spelt "south"' in run("decide", "s", "south.csv", "--site", "South", status=2).stderr
+    assert screening.get_stream("s").status().decided == 2
+
+
+def test_a_correction_by_command_says_that_it_displaced_a_request():
+    screening.get_stream("s").request_correction("N-2", {"x2": -0.5}, reason="Mistyped")
+    assert "place of request 4" in run("amend", "s", "N-2", "--set", "x1=-0.8", *WHY).stderr
+    assert "place of request" not in run("amend", "s", "N-2", "--set", "x1=-0.7", *WHY).stderr
+
+
 def test_a_list_is_filtered_and_written_as_a_workbook():
     run("decide", "s", "south.csv", "--actor", "south", status=2)
     run("list", "s", "--site", "north", "--out", "north.xlsx")

@@ -131,3 +131,10 @@ def test_the_advice_for_an_unreadable_key_works(sqlite_url, key, mend):
     secret = create("ann", "--site", "north", *mend).stdout.strip()
     (token,) = (each for each in tokens.read_tokens(store) if each.usable())
     assert (token.site, token.sha256) == ("north", tokens.fingerprint(secret.encode()))
+
+
+def test_a_prefix_that_overlaps_another_sites_draws_a_warning():
+    create("ann", "--site", "north", "--prefix", "N-")
+    assert "Warning" not in create("bob", "--site", "north", "--prefix", "N-").stderr
+    assert "Warning" not in create("wes", "--site", "northwest", "--prefix", "NW-").stderr
+    assert 'overlaps "N-" of the site "north"' in create("sue", "--site", "south", "--prefix", "n -1").stderr

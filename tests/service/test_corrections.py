@@ -43,6 +43,13 @@ def test_a_request_shows_no_decision_and_its_approval_shows_in_every_answer(api,
     assert screening.replay("stage-2", store=memory_url).receipt == approved["receipt"]
 
 
+def test_a_waiting_request_shows_a_later_withdrawal(api, mistyped):
+    assert api.ask("north", "N-1", STRONG).json()["withdrawn"] is False
+    api.post("north", f"{STORY}/notes", {"type": "withdrawal", "reason": "Moved"})
+    (waiting,) = api.get("admin", f"{STREAM}/corrections").json()
+    assert (waiting["withdrawn"], api.get("admin", STORY).json()["request"]) == (True, waiting)
+
+
 @pytest.mark.parametrize("act", ["approve", "decline"])
 def test_an_admin_never_answers_their_own_request(api, mistyped, act):
     request = api.ask("admin", "N-1")

@@ -142,6 +142,7 @@ def test_two_sites_fill_a_trial_with_a_correction_and_a_withdrawal(page, service
     page.get_by_role("checkbox").check()
     press(page, "Decide 5 candidates")
     sees("7 rows: 2 enrolled, 1 not enrolled, 4 not decided")
+    sees("outside the trial's range: Weight (48 to 124 kg).")
     expect(page.locator("header .badge.full")).to_be_visible()
     look(page, "upload-decided")
     results = pd.read_excel(download("Download xlsx"), engine="calamine").set_index("id")

@@ -8,7 +8,6 @@ from screening.service import bodies, views
 from screening.service.openapi import refusals, takes
 from screening.service.reading import read_body
 from screening.service.routes import Admin, Anyone, RecordNumber, Submitter, ThisWorker, new_router
-from screening.streams.story import Event
 from screening.streams.stream import Stream
 
 router = new_router("/v1/streams/{name}")
@@ -29,11 +28,12 @@ async def request_correction(
     """Ask for values to be corrected. This decides nobody, and replaces the candidate's waiting request."""
     body = await read_body(request, bodies.NewCorrection)
 
-    def record(stream: Stream) -> Event:
-        views.require_candidate(caller, stream, id)
-        return stream.request_correction(id, body.covariates, reason=body.reason, actor=caller.actor)
+    def record(stream: Stream) -> dict[str, Any]:
+        candidate = views.require_candidate(caller, stream, id)
+        asked = stream.request_correction(id, body.covariates, reason=body.reason, actor=caller.actor)
+        return views.request(caller, asked, candidate)
 
-    return views.event(caller, await worker.write(name, record))
+    return await worker.write(name, record)
 
 
 @router.get("/corrections", response_model=list[bodies.Correction], responses=refusals(404, 409, 422))
@@ -42,7 +42,10 @@ def list_corrections(caller: Anyone, worker: ThisWorker, name: str) -> list[dict
     stream = worker.read(name)
     requests = stream.requests()
     found = stream.look_up([request.id for request in requests])
-    return [views.event(caller, each) for each in requests if caller.sees(found[each.id][0].site)]
+    pairs = ((each, found[each.id][0]) for each in requests)
+    return [
+        views.request(caller, each, candidate) for each, candidate in pairs if caller.sees(candidate.site)
+    ]
 
 
 @router.post(

@@ -17,7 +17,7 @@ from screening.service.reading import read_bytes
 from screening.service.refusals import Refusal
 from screening.service.routes import Submitter, ThisWorker, new_router
 from screening.service.uploads import UPLOAD_BYTES_MAX, FileOptions, Problem, Row, Upload, read_upload
-from screening.streams.decision import Decision
+from screening.streams.decision import Decision, in_one_cell
 from screening.streams.stream import Answer, Stream
 from screening.tables import write_table
 from screening.tables.cells import quote
@@ -25,7 +25,7 @@ from screening.tables.cells import quote
 router = new_router("/v1/streams/{name}/uploads")
 
 _REFUSALS = refusals(404, 409, 413, 422)
-_RESULTS = "site", "status", "time", "actor", "effect", "receipt", "corrected", "warnings"
+_RESULTS = "site", "status", "time", "actor", "effect", "receipt", "corrected"
 
 
 class _Checked(NamedTuple):
@@ -129,7 +129,8 @@ def download_results(
         "row": [row.place.removeprefix("row ") for row in upload.rows],
         "id": [row.id for row in upload.rows],
         **{column: [each.get(column) for each in shown] for column in _RESULTS},
-        "problems": [list(map(str, row.problems)) for row in upload.rows],
+        "warnings": [in_one_cell(each.get("warnings", ())) for each in shown],
+        "problems": [" ".join(map(str, row.problems)) for row in upload.rows],
     }
     return download(
         worker.config.run_dir, f"{name}-decisions.{suffix}", lambda out: write_table(columns, out)

@@ -46,6 +46,7 @@ export function showCorrections(screen) {
 /** `answered` is called with the new decision, or with nothing if the request is declined. */
 export function requestParts({ stream, caller }, request, answered) {
   const parts = [
+    request.withdrawn && notice("This candidate has withdrawn. No correction can enroll them."),
     changesTable(stream, request.changes),
     facts([
       ["Reason", request.reason],

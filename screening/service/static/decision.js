@@ -1,6 +1,5 @@
 // How one candidate stands now, in plain words.
 
-import { labelOf } from "./covariates.js";
 import { badge, details, facts, figure, h, heading, hint, notice, time } from "./dom.js";
 
 function verdict({ status, enroll, about }) {
@@ -22,10 +21,15 @@ function verdict({ status, enroll, about }) {
   return ["Enroll", `${evidence} It is not a promise that they will benefit.`];
 }
 
-/** A warning about a value is a phrase that ends with the covariate's name. Any other is a sentence. */
+/** A warning about a value is a phrase, the covariate's name and perhaps a range. Any other is a sentence. */
 export function warningText(stream, warning) {
-  const [, phrase, name, range] = warning.match(/^([a-z][^:]*): (.*?)( \(\S+ to \S+\))?$/) ?? [];
-  return phrase ? `A value was ${phrase}: ${labelOf(stream, name)}${range ?? ""}.` : warning;
+  const [, phrase, rest] = warning.match(/^([a-z][^:]*): (.*)$/s) ?? [];
+  if (!phrase) return warning;
+  // One name may start another, as in "cd4" and "cd4 (week 20)".
+  const [named] = stream.covariates
+    .filter(({ name }) => rest === name || rest.startsWith(`${name} (`))
+    .sort((one, other) => other.name.length - one.name.length);
+  return `A value was ${phrase}: ${named ? named.label + rest.slice(named.name.length) : rest}.`;
 }
 
 export const who = ({ actor, site }) => (site && site !== actor ? `${actor} (${site})` : actor);

@@ -64,7 +64,7 @@ function tiles({ decided, active: enrolled, withdrawn, corrections, target, leve
       accrual || (decided > 0 && `${percent(enrolled, decided)} of those screened`),
     ),
     tile("Withdrawn", count(withdrawn), "Not counted as enrolled"),
-    tile("Corrections", count(corrections), "Decided again"),
+    tile("Corrections", count(corrections), "Made or noted"),
     wealth !== null && [
       tile("Next level", figure(level), "The largest p-value that enrolls"),
       tile("Wealth", figure(wealth), "What is left to spend on levels"),
