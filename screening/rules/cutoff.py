@@ -45,7 +45,7 @@ class Cutoff(FdrRule, FixedCut):
         cuts = np.unique(margins)
 
         def above(rows: Floats) -> np.ndarray:
-            return np.asarray(len(rows) - np.sort(rows).searchsorted([-np.inf, *cuts], "right"))
+            return np.asarray(len(rows) - np.sort(rows).searchsorted(np.r_[-np.inf, cuts], "right"))
 
         v, g = above(margins[evidence.gains <= 0]), above(margins[evidence.gains > 0])
         return Steps(cuts, np.minimum.accumulate((1 + v) / (1 + v + g)))

@@ -32,7 +32,7 @@ class Steps(NamedTuple):
         return self.p_values[self.cuts.searchsorted(margins)]
 
     def cut(self, level: float) -> float:
-        return float([-math.inf, *self.cuts, math.inf][np.count_nonzero(self.p_values > level)])
+        return float(np.r_[-math.inf, self.cuts, math.inf][np.count_nonzero(self.p_values > level)])
 
 
 class FixedCut(CohortRule, StreamRule):

@@ -15,6 +15,7 @@ from scripts.benchmarks.workbench import Workbench
 BENCHMARKS = {
     "rules": rules.textbook,
     "durable": deciding.durable,
+    "cuts": deciding.cuts,
     "decide": commands.decide,
     "http": serving.throughput,
     "batch": commands.batch,

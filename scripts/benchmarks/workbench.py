@@ -33,7 +33,7 @@ class Workbench:
 
     @cached_property
     def fitted(self) -> Details:
-        """The default forest, on a trial of 1,000 in which x1 and x2 matter."""
+        """A forest, on a trial of 1,000 in which x1 and x2 matter."""
         rng = np.random.default_rng(0)
         trial = self.people("T", 1000) | Scenario("linear", trial_rows=1000).trial(rng)
         return fit_details(
