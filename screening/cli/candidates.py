@@ -168,6 +168,8 @@ def _story_lines(story: "Story", schema: "Schema") -> Iterator[tuple[str, str]]:
 
 
 def _event_lines(event: "Event", schema: "Schema") -> Iterator[tuple[str, str]]:
+    from screening.tables.cells import fold
+
     approved = event.kind == "amendment" and event.request is not None
     what = ("Request {request} approved" if approved else _EVENTS[event.kind]).format(request=event.request)
     who = event.actor + (f" of {event.site}" if event.site else "") + _WAYS.get(event.via or "", "")
@@ -176,7 +178,7 @@ def _event_lines(event: "Event", schema: "Schema") -> Iterator[tuple[str, str]]:
         yield "  Reason", event.reason
     for covariate in schema.covariates:
         name, words = covariate.name, covariate.words
-        title = name if covariate.label in (None, name) else f"{covariate.label} ({name})"
+        title = name if fold(covariate.label or name) == fold(name) else f"{covariate.label} ({name})"
         if event.kind == "decision":
             yield "  Value", f"{title}: {words(event.covariates[name])}"
         elif name in event.changes:

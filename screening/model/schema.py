@@ -122,18 +122,10 @@ class Schema(Frozen):
             shown[covariate.name] = covariate.show(row[index])
         return shown
 
-    def words(self, logged: Mapping[str, Value]) -> dict[str, str]:
-        """A record's covariates for people. Two that share a title go by their names."""
-        titles = [each.title for each in self.covariates]
-        return {
-            title if titles.count(title) == 1 else each.name: each.words(logged[each.name])
-            for title, each in zip(titles, self.covariates, strict=True)
-        }
-
     def flags(self, inputs: Floats) -> dict[int, tuple[str, ...]]:
         """The warnings of each row that has any: a gap, or a value outside the trial's range."""
         low, high = self._bounds
-        rows, columns = np.nonzero(~((inputs >= low) & (inputs <= high)))
+        rows, columns = ((inputs < low) | ~(inputs <= high)).nonzero()
         found: dict[int, tuple[str, ...]] = {}
         for row, column in zip(rows.tolist(), columns.tolist(), strict=True):
             covariate = self.covariates[column]

@@ -147,5 +147,5 @@ class Journal:
             f'{self.store.location} has lost the tail of stream "{self.stream}": this process saw the record '
             f"{self.witness}, and the log now {end}. Nobody is decided until that record is back. Run "
             "`screening restore` on an export that has it, or point --store at the server that has it. "
-            "If no copy has it, see docs/manual/operations.md."
+            'If no copy has it, or the loss is meant, read "A lost tail" in docs/manual/operations.md.'
         )

@@ -1,9 +1,11 @@
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import screening
+from screening.study.scenarios import Scenario
 from tests.support.commands import run, table
 from tests.support.logs import read_log
 
@@ -67,6 +69,16 @@ def test_a_repeat_says_how_the_candidate_stands_in_json_and_in_the_closing_count
     assert "another actor" not in again.stderr
     colleague = run("decide", "s", "again.csv", "--actor", "bo", "--site", "north")
     assert "2 rows of candidates that another actor entered" in colleague.stderr
+
+
+def test_a_story_gives_each_label_name_and_unit_once(folder):
+    (folder / "d.csv").write_text("name,label,unit\nx1,Weight,kg\n")
+    trial = Scenario("linear").trial(np.random.default_rng(0))
+    model = screening.fit(
+        trial, treatment="arm", outcome="y", covariates="x1,x2", learner="linear", dictionary="d.csv"
+    )
+    screening.open_stream("t", model=model, fdr=0.15).decide("a", {"x1": 0.5, "x2": 0.1})
+    assert "Weight (x1): 0.5 kg\n" in run("explain", "t", "a").stdout
 
 
 def test_a_site_must_be_spelt_as_its_tokens_have_it():

@@ -67,7 +67,7 @@ def test_a_candidates_code_is_the_trials_on_every_path(labelled, tmp_path, categ
         assert screening.screen(model, table, fdr=0.2)["enroll"].tolist() == [False] * 8 + [True] * 6
     for value, wanted in zip(no + yes, ["No"] * 8 + ["Yes"] * 6, strict=True):
         logged = model.schema.show(model.schema.parse({"age": 60, "marker": 0, "diab": value}))
-        assert model.schema.words(logged)["diab"] == wanted
+        assert model.schema["diab"].words(logged["diab"]) == wanted
     for value in 0, 3, "maybe":
         with pytest.raises(InputError, match="is not one of the trial's"):
             model.schema.parse({"age": 60, "marker": 0, "diab": value})

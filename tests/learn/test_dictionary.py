@@ -54,7 +54,7 @@ def test_a_dictionary_describes_the_covariates_and_changes_no_number(written, te
         ["No", "Yes"],
     )
     logged = model.schema.show(model.schema.parse(CANDIDATE))
-    assert list(model.schema.words(logged).values()) == ["60 years", "0.5", "Yes"]
+    assert [model.schema[name].words(value) for name, value in logged.items()] == ["60 years", "0.5", "Yes"]
     assert "age: Age at entry (years); at least 18 and at most 110" in str(model)
     assert model.summary.outcome_title.startswith("Pain score")
 

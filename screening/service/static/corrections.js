@@ -3,22 +3,8 @@
 import { call, decisionPath, streamPath } from "./api.js";
 import { allSound, changesTable, confirmFarValues, covariateFields } from "./covariates.js";
 import { decisionParts, who } from "./decision.js";
-import {
-  actions,
-  button,
-  card,
-  details,
-  facts,
-  form,
-  h,
-  heading,
-  lead,
-  notice,
-  reasonField,
-  show,
-  submit,
-} from "./dom.js";
-import { time, titled } from "./dom.js";
+import { actions, button, card, details, facts, form, h, heading, lead, notice, reasonField } from "./dom.js";
+import { reasonForm, show, submit, time, titled } from "./dom.js";
 
 const corrected = (changes) =>
   Object.fromEntries(Object.entries(changes).map(([name, each]) => [name, each.new]));
@@ -57,17 +43,17 @@ export function requestParts({ stream, caller }, request, answered) {
   if (request.actor === caller.name)
     return [parts, notice("This is your own request. Another admin must answer it.")];
   const far = confirmFarValues(stream, [corrected(request.changes)]);
-  const reason = reasonField("It is kept for ever, with your name. The site will see it.");
   const path = `${streamPath(stream)}/corrections/${request.number}`;
   async function approve() {
     far?.require();
     await answered(await call(`${path}/approve`, {}));
   }
-  async function decline() {
-    await call(`${path}/decline`, { reason: reason.given() });
+  async function decline(reason) {
+    await call(`${path}/decline`, { reason });
     await answered();
   }
-  const declining = form(decline, reason.element, actions(submit("Decline the correction", "danger")));
+  const advice = "It is kept for ever, with your name. The site will see it.";
+  const declining = reasonForm(decline, submit("Decline the correction", "danger"), { advice });
   return [
     parts,
     form(approve, far?.element, actions(submit("Approve and decide again"))),

@@ -39,7 +39,7 @@ export function decisionParts(decision, stream, remark) {
   const [title, meaning] = verdict(decision);
   const numbers = facts([
     ["Predicted effect", figure(decision.effect)],
-    ["p-value", figure(decision.p_value)],
+    [decision.about === "patient" ? "p-value" : "p-value of their group", figure(decision.p_value)],
     ["Level to meet", figure(decision.level)],
     ["Guarantee", decision.guarantee],
   ]);

@@ -140,6 +140,17 @@ export function form(act, ...children) {
   return element;
 }
 
+/** A form that passes a reason to `act`, once any second confirmation, `sure`, is given. */
+export function reasonForm(act, pressed, { sure, advice } = {}) {
+  const reason = reasonField(advice);
+  function send() {
+    const given = reason.given();
+    sure?.require();
+    return act(given);
+  }
+  return form(send, reason.element, sure?.element, actions(pressed));
+}
+
 export const count = (value) => value.toLocaleString("en-US");
 export const counted = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
 export const time = (iso) => `${iso.slice(0, 10)} ${iso.slice(11, 19)} UTC`;

@@ -2,20 +2,9 @@
 
 import { call, download, streamPath } from "./api.js";
 import { chart } from "./chart.js";
-import {
-  actions,
-  badge,
-  confirmation,
-  count,
-  counted,
-  details,
-  entries,
-  facts,
-  figure,
-  form,
-  h,
-} from "./dom.js";
-import { heading, hint, lead, notice, reasonField, show, submit, table, time, titled } from "./dom.js";
+import { actions, badge, confirmation, count, counted, details, entries, facts, figure } from "./dom.js";
+import { form, h, heading, hint, lead, notice, reasonForm, show, submit, table, time } from "./dom.js";
+import { titled } from "./dom.js";
 
 const JOBS = { verify: "Verification", backup: "Backup", drift: "Drift check", starving: "Starvation check" };
 
@@ -157,14 +146,8 @@ function logCard(stream, path) {
 
 function controlCard(stream, path, reload) {
   function act(name, label, kind, sure) {
-    const reason = reasonField();
-    async function change() {
-      const body = { reason: reason.given() };
-      sure?.require();
-      await call(`${path}/${name}`, body);
-      await reload();
-    }
-    return form(change, reason.element, sure?.element, actions(submit(label, kind)));
+    const change = (reason) => call(`${path}/${name}`, { reason }).then(reload);
+    return reasonForm(change, submit(label, kind), { sure });
   }
   const [name, label] = stream.status === "paused" ? ["resume", "Resume"] : ["pause", "Pause"];
   const sure = confirmation(`${stream.stream} will never decide anyone new, and cannot be opened again.`);

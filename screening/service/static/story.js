@@ -4,20 +4,8 @@ import { call, decisionPath } from "./api.js";
 import { correctionForm, requestParts } from "./corrections.js";
 import { changesTable, described } from "./covariates.js";
 import { decisionParts, who } from "./decision.js";
-import {
-  actions,
-  button,
-  card,
-  confirmation,
-  details,
-  entries,
-  facts,
-  field,
-  form,
-  h,
-  heading,
-} from "./dom.js";
-import { hint, lead, notice, reasonField, show, submit, textInput, time, titled } from "./dom.js";
+import { actions, button, card, confirmation, details, entries, facts, field, form, h } from "./dom.js";
+import { heading, hint, lead, notice, reasonForm, show, submit, textInput, time, titled } from "./dom.js";
 
 const EVENTS = {
   decision: "Submitted",
@@ -83,14 +71,11 @@ function eventParts(stream, story, event) {
 
 function actsCard(stream, story, path, changed) {
   function noteForm(type, label, sure) {
-    const reason = reasonField();
-    async function add() {
-      const note = { type, reason: reason.given() };
-      sure?.require();
-      await call(`${path}/notes`, note);
+    async function add(reason) {
+      await call(`${path}/notes`, { type, reason });
       await changed();
     }
-    return form(add, reason.element, sure?.element, actions(submit(label, sure ? "danger" : "primary")));
+    return reasonForm(add, submit(label, sure ? "danger" : "primary"), { sure });
   }
   const correcting = story.correctable
     ? details("Ask for a correction", correctionForm(stream, story, changed))
