@@ -42,11 +42,13 @@ class Backups:
         """Backups under another opening record show that the stream has vanished, or was opened again."""
         for folder, stream in backed_up(self.folder.parent).items():
             if stream == self._stream and folder != self.folder:
+                newest = max(_exports(folder), key=lambda path: (path.suffix == _SOUND, path))
                 raise LostTailError(
-                    f'{self._store.location} lacks the stream "{stream}" that {max(_exports(folder))} is a '
-                    "backup of, so nobody is decided under that name: the same patients could be decided "
-                    "twice. Run `screening restore` on that file, into a new store if another stream has "
-                    f"taken the name. If the stream is meant to be gone, move {folder} out of --backup-dir."
+                    f'{self._store.location} lacks the stream "{stream}" that {newest} is a backup of, so '
+                    "nobody is decided under that name: the same patients could be decided twice. Check "
+                    "--store. If it was lost, stop the servers before `screening restore`, and follow "
+                    '"A lost tail" in docs/manual/operations.md: a backup lacks the decisions made since. If '
+                    f"it is meant to be gone or replaced, move {folder} out of --backup-dir, and keep it."
                 )
 
     def latest(self) -> Receipt:

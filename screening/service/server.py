@@ -157,8 +157,8 @@ def _check_store(config: Config) -> str:
                 warn(str(error))
         if not expected and not store.streams():
             warn(
-                f"{store.location} has no stream. If it had some, run `screening restore` on their latest "
-                "exports. Start only a new one with `screening open`."
+                f'{store.location} has no stream. If it had some, stop this server and follow "A lost tail" '
+                "in docs/manual/operations.md. Start only a new one with `screening open`."
             )
         if not any(token.usable() for token in read_tokens(store)):
             warn("Nobody has a token yet. Make one with `screening token create NAME --role admin`.")

@@ -76,7 +76,7 @@ def damage(sites: Clients, dice: random.Random) -> None:
     deployment, key = sites.deployment, f"screening:stream:{{{STREAM}}}"
     primary = deployment.redis.primary()
     stream = screening.get_stream(STREAM, store=primary.url)
-    submission, _, decision = dice.choice(sites.answers)
+    submission, _, decision = dice.choice(sites.answers[: len(sites.answers) // 2])
     sound = primary.client.hget(key, decision["seq"])
     told, reversed_ = (
         f'"enroll":{json.dumps(each)}' for each in (decision["enroll"], not decision["enroll"])

@@ -1,5 +1,6 @@
 """Only a newer backup that replays displaces one, and a stream that its backups contradict is refused."""
 
+import re
 import stat
 
 import pytest
@@ -101,6 +102,23 @@ def test_a_restarted_server_refuses_a_vanished_stream_until_it_is_restored(
     assert f"{backup} is a backup of" in api.submit("admin", "A").json()["message"]
     screening.restore(backup, store=url)
     assert api.submit("admin", "A").json()["duplicate"]
+
+
+def test_the_refusal_names_a_backup_that_replays_and_says_what_it_lacks(
+    stream, config, start_worker, model, tmp_path
+):
+    runner = Runner(config)
+    back_up_after_each("AB", stream, runner)
+    tamper(config.store, 2)
+    back_up_after_each("C", stream, runner)
+    assert files(config)[-1].suffix == ".damaged"
+    url = f"sqlite:///{tmp_path}/empty.db"
+    screening.open_stream("other", model=model, fdr=0.15, store=url)
+    message = (
+        start_worker(url, run_dir=tmp_path / "next").with_tokens().submit("admin", "A").json()["message"]
+    )
+    assert screening.replay(re.search(r"that (.+) is a backup of", message)[1]).decided == 2
+    assert re.search("stop the servers before `screening restore`.* lacks the decisions made since", message)
 
 
 def test_a_stream_opened_again_is_refused_until_its_old_backups_are_moved(stream, configure, model, tmp_path):

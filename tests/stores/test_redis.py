@@ -183,6 +183,15 @@ def test_a_user_who_lacks_a_permission_is_told_so_and_writes_nothing(connect, st
     assert store.streams() == []
 
 
+@pytest.mark.parametrize("command", ["hget", "hexists", "hset"])
+def test_the_check_needs_each_permission_that_an_append_does(connect, shared_redis, redis_url, command):
+    shared_redis.client.execute_command("ACL SETUSER limited reset on >hunter2 ~* +@all", f"-{command}")
+    store = connect(redis_url.replace("//", "//limited:hunter2@"))
+    for action in lambda: grow(store, None, "a"), lambda: store.check_writable([]):
+        with pytest.raises(StoreError, match="Grant the ACL rules"):
+            action()
+
+
 def test_a_port_that_speaks_another_protocol_is_a_store_error():
     with HTTPServer((HOST, 0), BaseHTTPRequestHandler) as server, ThreadPoolExecutor(1) as thread:
         thread.submit(server.handle_request)

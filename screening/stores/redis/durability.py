@@ -20,7 +20,7 @@ _TURN_ON_APPENDONLY = (
     "Do not edit its configuration file and restart it, which erases every stream. In this order: (1) run "
     "`screening export` on each stream; (2) run `CONFIG SET appendonly yes` on the running server; (3) wait "
     "until `INFO persistence` shows aof_rewrite_in_progress:0, aof_rewrite_scheduled:0 and "
-    "aof_last_bgrewrite_status:ok; (4) put `appendonly yes` in the file."
+    "aof_last_bgrewrite_status:ok; (4) put `appendonly yes` in the file, in place of the old value."
 )
 _REPLICA = re.compile(r"^slave\d+:ip=([^,]+),port=(\d+)", re.MULTILINE)
 
