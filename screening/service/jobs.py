@@ -57,7 +57,9 @@ class Jobs:
             self._monitors[stream.name] = Monitor(stream.model, stream.scorer.weights)
         monitor = self._monitors[stream.name]
         for drift in check_drift(stream, monitor, served.witness.turn):
-            _log.warning('Alarm on stream "%s": %s', stream.name, printable(drift.message))
+            # The alarm's own message can hold candidates' ids.
+            about = f"{printable(drift.subject)} ({drift.check}) at record {drift.at}"
+            _log.warning('Alarm on stream "%s": %s. `screening status` says more.', stream.name, about)
         return f"Arrivals checked: {monitor.arrivals:,}. Alarms: {len(monitor.found):,}."
 
     def starving(self, served: Served) -> str:

@@ -39,6 +39,7 @@ def test_two_workers_share_a_stream_run_the_jobs_and_stop_cleanly(tmp_path, mode
                 labels = {"route": "/v1/streams/{name}/candidates", "code": "201"}
                 assert metric(client.get("/metrics"), "screening_requests_total", **labels) == 100
             wait_until(lambda: len(stream.status().jobs) == len(JOBS), "every job to run", 180)
+            wait_until(lambda: "Alarm on stream" in service.log.read_text(), "an alarm on the equal values")
             assert all(run.ok for run in stream.status().jobs)
             service.process.terminate()
             assert service.process.wait(60) == 0
@@ -47,7 +48,7 @@ def test_two_workers_share_a_stream_run_the_jobs_and_stop_cleanly(tmp_path, mode
 
     log = service.log.read_text()
     assert "appendfsync everysec" in log
-    assert not any(text in log for text in ("hunter2", token, "50%2F", "Traceback"))
+    assert [text for text in ("hunter2", token, "50%2F", "Traceback") if text in log] == []
     assert list((tmp_path / "screening-backups").glob("stage-2-*/*.jsonl"))
     assert not list(tmp_path.glob("screening-serve-*"))
 
