@@ -3,6 +3,7 @@
 import importlib.metadata
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from typing import Any
 
 from fastapi import FastAPI
 from fastapi.exceptions import RequestValidationError
@@ -32,7 +33,7 @@ def create_app(config: Config) -> FastAPI:
         yield
         worker.close()
 
-    app = FastAPI(
+    app = _Application(
         title="conformal-screening",
         summary="Submit a candidate, and get a decision on whether to enroll them.",
         version=importlib.metadata.version("conformal-screening"),
@@ -50,7 +51,6 @@ def create_app(config: Config) -> FastAPI:
         app.add_exception_handler(kind, refuse)
     app.add_exception_handler(RequestValidationError, _refuse_parameter)
     app.add_middleware(_EveryAnswer, metrics=worker.metrics)
-    add_bearer(app.openapi())
     return app
 
 
@@ -59,6 +59,14 @@ async def _refuse_parameter(_: Request, error: Exception) -> Response:
     fault = error.errors()[0]
     field = str(fault["loc"][-1])
     return Refusal(422, "invalid", f"{field}: {fault['msg']}.", field).response()
+
+
+class _Application(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """Built on first use, since it takes longer than all the rest of the application."""
+        description = super().openapi()
+        add_bearer(description)
+        return description
 
 
 class _EveryAnswer:

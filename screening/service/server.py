@@ -31,6 +31,8 @@ _CONFIG_VARIABLE = "_SCREENING_SERVER"
 _RESPAWN_SECONDS = 5
 _SHUTDOWN_SECONDS_MAX = 10
 _KEEP_ALIVE_SECONDS = 75
+_WORKER_SILENT_SECONDS_MAX = 60
+"""Then uvicorn kills a worker. On a busy machine its default of 5 s kills each one while it imports."""
 _ALLOCATIONS_PER_COLLECTION = 50_000
 # There is no access log: a path can hold a candidate's id, and the ledger records every act.
 _LOGGING = {
@@ -78,6 +80,7 @@ def serve(
             server_header=False,
             timeout_keep_alive=_KEEP_ALIVE_SECONDS,
             timeout_graceful_shutdown=_SHUTDOWN_SECONDS_MAX,
+            timeout_worker_healthcheck=_WORKER_SILENT_SECONDS_MAX,
             ssl_certfile=tls and str(tls[0]),
             ssl_keyfile=tls and str(tls[1]),
         )
