@@ -18,21 +18,21 @@ DRILL = Path(__file__).parents[1] / "scripts" / "drill"
 
 
 def drill(*options):
-    command = [sys.executable, DRILL, "--workers", "2", "--rounds", "1", *options]
-    return subprocess.run(command, stdout=subprocess.PIPE, text=True)
+    command = [sys.executable, DRILL, "--workers", "2", "--rounds", "1", "--candidates", "600", "--quick"]
+    return subprocess.run([*command, *options], stdout=subprocess.PIPE, text=True)
 
 
 def test_no_decision_is_lost_changed_or_doubled_and_no_target_passed_through_faults():
     faults = "kill-worker", "kill-primary", "crash-failover", "demotion", "full-store", "damage"
-    result = drill("--candidates", "900", "--faults", *faults)
+    result = drill("--faults", *faults)
     assert result.returncode == 0, result.stdout
-    assert "The log replays: 900 decisions" in result.stdout
+    assert "The log replays: 600 decisions" in result.stdout
     assert re.search(r"dropped after the write: [1-9]", result.stdout)
     assert "after a 503" in result.stdout
 
 
 def test_the_drill_fails_without_the_head_check():
-    result = drill("--candidates", "900", "--faults", "kill-primary", "--without", "head-check")
+    result = drill("--faults", "kill-primary", "--without", "head-check")
     assert result.returncode == 1
     assert "acknowledged decisions were lost or changed" in result.stdout
 

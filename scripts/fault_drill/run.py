@@ -25,6 +25,7 @@ def run(
     rounds: int,
     faults: list[str],
     seed: int,
+    quick: bool,
     without: str | None,
 ) -> list[str]:
     """Print what happens, and return one line for each broken promise."""
@@ -37,6 +38,8 @@ def run(
         deploy(folder, workers, clients, seed, without) as deployment,
         ThreadPoolExecutor(clients + RACERS) as pool,
     ):
+        if quick:
+            deployment.redis.shorten_waits()
         sites = Clients(deployment)
         race = Race(sites, seed)
         racers = [pool.submit(race.run, racer) for racer in range(RACERS)]

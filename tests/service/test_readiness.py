@@ -2,6 +2,7 @@
 
 import signal
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 
 import pytest
@@ -95,9 +96,9 @@ def test_readiness_follows_a_redis_that_refuses_writes_with_no_traffic(redis, st
 def test_readiness_does_not_wait_for_a_store_that_keeps_it_waiting(redis, start_worker, outage):
     api = start_worker(f"{redis[0].url}?replicas=1&timeout=900").with_tokens()
     wait_until_ready(api)
-    with outage(*redis):
-        assert api.get(None, "/readyz").status_code == 503
-        during = scrape(api)
+    with outage(*redis), ThreadPoolExecutor(2) as pool:
+        readiness, during = pool.map(api.get, [None] * 2, ["/readyz", "/metrics"])
+    assert readiness.status_code == 503
     wait_until_ready(api)
     assert_alerts([during, during], "StoreDown")
 

@@ -144,18 +144,19 @@ def test_a_stream_goes_on_while_its_slot_moves_to_another_node(connect, cluster)
     assert store.read("moving", 1, 9) == [b"before", b"during", b"after"]
 
 
-def test_a_cluster_with_a_node_down_refuses_to_list_only_some_streams(connect, tmp_path):
-    with RedisCluster(tmp_path) as cluster:
-        store = connect(cluster.url)
-        names = sorted(f"s-{n}" for n in range(12))
-        for name in names:
-            grow(store, None, "a", stream=name)
-        down = next(server for server in cluster.servers if not server.client.keys("screening:streams"))
-        down.kill()
+def test_a_cluster_with_a_node_down_refuses_to_list_only_some_streams(connect, cluster):
+    store = connect(f"{cluster.url}?prefix=down")
+    names = sorted(f"s-{n}" for n in range(12))
+    for name in names:
+        grow(store, None, "a", stream=name)
+    down = next(server for server in cluster.servers if not server.client.keys("down:streams"))
+    down.kill()
+    try:
         with pytest.raises(StoreError):
             store.streams()
+    finally:
         down.start()
-        assert eventually(store.streams) == names
+    assert eventually(store.streams) == names
 
 
 def test_a_stream_goes_on_when_a_cluster_promotes_a_replica(connect, tmp_path):

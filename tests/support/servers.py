@@ -63,7 +63,7 @@ class RedisServer:
         self.folder.mkdir(parents=True, exist_ok=True)
         self.port = port or free_port()
         self.url = f"redis://{HOST}:{self.port}"
-        self.process = None
+        self.process, self._sentinel = None, sentinel
         self._log = self.folder / f"redis-{self.port}.log"
         self._config = config = self.folder / f"redis-{self.port}.conf"
         lines = [f"bind {HOST}", f"port {self.port}", f'dir "{self.folder.absolute()}"']
@@ -77,6 +77,7 @@ class RedisServer:
     def start(self):
         """Start, or start again on the same port and folder, and return once the data is loaded."""
         with self._log.open("ab") as log:
+            self._log_start = log.tell()
             self.process = subprocess.Popen(self._command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
         try:
             wait_until(self._answers, f"Redis on port {self.port}")
@@ -99,6 +100,9 @@ class RedisServer:
     def _answers(self):
         if self.process.poll() is not None:
             raise RuntimeError(f"redis-server ended:\n{self._log.read_text()[-2000:]}")
+        # A server that wants a password says so before it would say that it is loading.
+        if not self._sentinel and b"Ready to accept" not in self._log.read_bytes()[self._log_start :]:
+            return False
         try:
             with socket.create_connection((HOST, self.port), timeout=10) as probe:
                 probe.sendall(b"EXISTS ready\r\n")
@@ -183,6 +187,14 @@ class RedisSentinel(_Group):
         ask = self.sentinels[0].client.execute_command
         _, port = ask("SENTINEL", "GET-MASTER-ADDR-BY-NAME", self.NAME)
         return self._by_public_port[int(port)]
+
+    def shorten_waits(self):
+        """Sentinel otherwise takes 8 s or more to demote a primary that returns. Redis 6.2 cannot be told."""
+        for sentinel in self.sentinels:
+            with suppress(redis.ResponseError):
+                sentinel.client.execute_command(
+                    "SENTINEL", "DEBUG", "info-period", 1000, "publish-period", 250
+                )
 
     def fail_over(self):
         """Have a replica promoted while the primary is alive, and return the new primary."""
