@@ -54,6 +54,8 @@ def test_the_model_screens_as_it_did(folder, expected):
         screening.screen(model, expected["late"], fdr=0.4)[list(expected["batch"])].to_dict("list")
         == expected["batch"]
     )
+    for file, effects in expected.get("effects", {}).items():
+        assert screening.screen(folder / file, expected["late"], fdr=0.4)["effect"].tolist() == effects
 
 
 def test_the_log_replays_and_restores(folder, expected, store_url):
