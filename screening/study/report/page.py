@@ -32,9 +32,6 @@ from screening.study.report.enrolled import describe
 from screening.study.report.outlook import Outlook
 from screening.tables import TableSource, atomic_write, check_writable, read_table
 
-_STATED_RULES = ("bh", "cutoff", "frozen-bh", "lord", "strata", "strata-fdr", "enrich")
-"""Those whose claims end a report that compares the rules."""
-
 
 class _Default(float):
     """A number that the caller did not give."""
@@ -144,7 +141,7 @@ def _comparison(model: Model, planned: Plan, choices: Choices, forecaster: Forec
         "strata": planned.strata,
         "guarantee": choices.guarantee,
         "statements": [
-            rules.find(name).claim(choices, model.design) for name in _STATED_RULES if name in usable
+            rules.find(name).claim(choices, model.design) for name in rules.names("plan") if name in usable
         ],
     }
 
